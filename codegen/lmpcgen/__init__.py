@@ -1,0 +1,1 @@
+"""Robust Learning MPC for microcontrollers."""

@@ -1,0 +1,1 @@
+"""The controllers in Python, and the simulator that runs any controller."""

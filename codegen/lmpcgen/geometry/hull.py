@@ -1,0 +1,99 @@
+"""Convex hulls of point clouds of any dimension, flat ones included."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.support.arrays import Array, Indices
+
+FLAT = 1e-9  # a cloud thinner than this share of its length has lost a dimension
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The affine hull of a cloud, with coordinates in which the cloud is round."""
+
+    centre: Array
+    axes: Array  # rank x n: coordinates are axes @ (x - centre)
+    normals: Array  # orthonormal directions in which the cloud has no extent
+
+    @staticmethod
+    def of(points: Array) -> "Span":
+        centre = points.mean(axis=0)
+        padded = np.vstack([points - centre, np.zeros((points.shape[1],) * 2)])
+        _, sizes, directions = np.linalg.svd(padded / np.sqrt(len(points)), full_matrices=False)
+        rank = int(np.sum(sizes > max(FLAT * sizes[0], 1e-14 * np.abs(points).max())))
+        return Span(centre, directions[:rank] / sizes[:rank, None], directions[rank:])
+
+    @property
+    def rank(self) -> int:
+        return len(self.axes)
+
+    def coordinates(self, points: Array) -> Array:
+        return (points - self.centre) @ self.axes.T
+
+
+def qhull(points: Array) -> Any:
+    """A triangulated hull of a full-dimensional, well-scaled cloud."""
+    from scipy.spatial import ConvexHull, QhullError
+
+    try:
+        return ConvexHull(points, qhull_options="Qt Qx" if points.shape[1] > 4 else "Qt")
+    except QhullError:
+        # Nearly coplanar facets defeated merging; joggling moves points by about 1e-11.
+        return ConvexHull(points, qhull_options="QJ")
+
+
+@dataclass(frozen=True, eq=False)
+class Hull:
+    """The convex hull of `points`."""
+
+    points: Array
+    corners: Indices  # which points are vertices
+    facets: Halfspaces  # unit normals; a flat hull has a pair of rows per lost dimension
+    simplices: Indices  # a triangulation of the boundary
+    facet_of: Indices  # the facet that each of those simplices lies on
+    volume: float  # 0 when flat
+
+    @staticmethod
+    def of(points: Array) -> "Hull":
+        span = Span.of(points)
+        inner = span.coordinates(points)
+        if span.rank == 0:
+            simplices, normals, volume = np.zeros((1, 1), dtype=np.intp), np.zeros((0, 0)), 0.0
+            facet_of = np.zeros(1, dtype=np.intp)
+        elif span.rank == 1:
+            simplices = np.array([[inner.argmax()], [inner.argmin()]])
+            normals, facet_of = np.array([[1.0], [-1.0]]), np.arange(2)
+            volume = float(np.ptp(inner))
+        else:
+            hull = qhull(inner)
+            simplices, volume = hull.simplices.astype(np.intp), float(hull.volume)
+            _, first, facet_of = np.unique(
+                hull.equations.round(10), axis=0, return_index=True, return_inverse=True
+            )
+            normals = hull.equations[first, :-1]
+        H = np.vstack([normals @ span.axes, span.normals, -span.normals])
+        H /= np.linalg.norm(H, axis=1, keepdims=True)
+        corners = np.unique(simplices)
+        facets = Halfspaces(H, largest_products(H, points[corners]))
+        volume = 0.0 if len(span.normals) else volume / abs(np.linalg.det(span.axes))
+        return Hull(points, corners, facets, simplices, facet_of.ravel(), volume)
+
+    @property
+    def vertices(self) -> Array:
+        return self.points[self.corners]
+
+
+def blocks(count: int, width: int) -> list[slice]:
+    """Slices of `count` rows, few enough at a time that a rows x width product stays small."""
+    step = max(1, 1_000_000 // max(width, 1))
+    return [slice(start, start + step) for start in range(0, max(count, 1), step)]
+
+
+def largest_products(rows: Array, points: Array) -> Array:
+    """For each row, its largest inner product with any point."""
+    parts = [(rows[part] @ points.T).max(axis=1) for part in blocks(len(rows), len(points))]
+    return np.concatenate(parts)

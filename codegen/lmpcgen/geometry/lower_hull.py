@@ -1,0 +1,79 @@
+"""The largest convex function below given values at given points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcgen.geometry.hull import Span, blocks, largest_products, qhull
+from lmpcgen.geometry.projection import nearest_weights
+from lmpcgen.support.arrays import Array, Indices
+
+VERTICAL = 1e-8  # a facet whose unit normal points down by less than this is a wall
+
+
+@dataclass(frozen=True, eq=False)
+class LowerHull:
+    """Piecewise affine: plane k holds on simplex k. Outside the points' hull it extrapolates."""
+
+    points: Array
+    values: Array
+    corners: Indices  # the points that matter for the function or its domain
+    simplices: Indices
+    planes: Array  # rows of (slope, offset)
+
+    @staticmethod
+    def of(points: Array, values: Array) -> "LowerHull":
+        span = Span.of(points)
+        if span.rank == 0:
+            best = np.array([values.argmin()])
+            planes = np.r_[np.zeros(points.shape[1]), values.min()][None]
+            return LowerHull(points, values, best, best[None], planes)
+        height = float(np.abs(values).max()) or 1.0
+        # A lid above the centre gives the cloud volume even when all values are equal.
+        lid = np.r_[np.zeros(span.rank), 3.0]
+        hull = qhull(np.vstack([np.c_[span.coordinates(points), values / height], lid]))
+        down = -hull.equations[:, -2]
+        real = (hull.simplices < len(points)).all(axis=1)
+        lower = real & (down > VERTICAL)
+        scaled = hull.equations[lower] * (height / down[lower])[:, None]
+        slopes = scaled[:, :-2] @ span.axes
+        planes = np.c_[slopes, scaled[:, -1] - slopes @ span.centre]
+        corners = np.unique(hull.simplices[real & (down > 1e-13)]).astype(np.intp)
+        return LowerHull(points, values, corners, hull.simplices[lower].astype(np.intp), planes)
+
+    def __call__(self, points: Array) -> Array:
+        return largest_products(np.c_[points, np.ones(len(points))], self.planes)
+
+    def weights(self, points: Array) -> tuple[Indices, Array]:
+        """For each point, its simplex and the convex weights that come nearest to it."""
+        lifted = np.c_[points, np.ones(len(points))]
+        parts = blocks(len(points), len(self.planes))
+        top = np.concatenate([(lifted[part] @ self.planes.T).argmax(axis=1) for part in parts])
+        corners = self.simplices[top]
+        weights, miss = _barycentric(self.points[corners], points)
+        # Coplanar simplices tie for the top plane, so look through all those that come close.
+        slack = 1e-7 * (np.abs(self.values).max() or 1.0)
+        for row in np.flatnonzero(miss > 1e-12):
+            heights = self.planes @ lifted[row]
+            tied = self.simplices[heights >= heights.max() - slack]
+            tried, missed = _barycentric(self.points[tied], np.tile(points[row], (len(tied), 1)))
+            corners[row], weights[row] = tied[missed.argmin()], tried[missed.argmin()]
+            if missed.min() > 1e-10:
+                corners[row], weights[row] = self._nearest(tied, points[row])
+        return corners, weights
+
+    def _nearest(self, simplices: Indices, point: Array) -> tuple[Indices, Array]:
+        """Weights by least squares, for slivers and for points just outside the domain."""
+        near = np.unique(simplices)
+        weights = nearest_weights(self.points[near], point)
+        used = np.argsort(-weights)[: simplices.shape[1]]
+        return near[used], weights[used] / weights[used].sum()
+
+
+def _barycentric(simplices: Array, points: Array) -> tuple[Array, Array]:
+    """Clipped barycentric weights of each point in its simplex, and how far they miss it."""
+    edges = (simplices[:, 1:] - simplices[:, :1]).transpose(0, 2, 1)
+    rest = (np.linalg.pinv(edges) @ (points - simplices[:, 0])[..., None])[..., 0]
+    weights = np.maximum(np.c_[1 - rest.sum(axis=1), rest], 0.0)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights, np.abs(np.einsum("pk,pkn->pn", weights, simplices) - points).max(axis=1)

@@ -1,0 +1,1 @@
+"""Offline iterations: from a problem to a table."""

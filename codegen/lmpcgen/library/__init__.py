@@ -1,0 +1,1 @@
+"""A generated library on disk, and running it on the host."""

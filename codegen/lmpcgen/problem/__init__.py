@@ -1,0 +1,1 @@
+"""What the user describes: the plant, its sets, its cost and its logs."""

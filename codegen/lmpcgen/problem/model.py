@@ -1,0 +1,79 @@
+"""A problem as an immutable value: validated, discrete in time, in the user's own units."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.geometry.polytope import Polytope
+from lmpcgen.support.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class FirstController:
+    """The robust MPC of iteration 0. What is None is chosen by the tool."""
+
+    horizon: int | None = None
+    Q: Array | None = None
+    R: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The [learning] section."""
+
+    horizon: int
+    starts: Array  # one per row, possibly none
+    iterations: int
+    explore: int | Literal["auto"]
+    directions: Array | None  # one per row
+    method: Literal["auto", "vertex", "tube"]
+    margin: float | None
+    seed: int
+    first: FirstController
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What the user calls a state or an input. Free text: never paste it into code."""
+
+    name: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """x+ - x_op = A (x - x_op) + B (u - u_op) + w, with w in W, x in X and u in U.
+
+    X, U, the goal's vertices and the starts are absolute, not relative to the operating point.
+    Make one with `make_problem` or `load_problem`.
+    """
+
+    name: str  # a C identifier
+    A: Array
+    B: Array
+    dt: float | None
+    W: Polytope
+    X: Halfspaces
+    U: Halfspaces
+    Q: Array
+    R: Array
+    distance: Literal["squared", "euclidean"]
+    K: Array | None
+    goal_vertices: Array | None  # one per row
+    x_op: Array
+    u_op: Array
+    states: tuple[Signal, ...]
+    inputs: tuple[Signal, ...]
+    learning: Schedule
+
+    @property
+    def n(self) -> int:
+        return int(self.B.shape[0])
+
+    @property
+    def d(self) -> int:
+        return int(self.B.shape[1])
+
+    def successor(self, x: Array, u: Array) -> Array:
+        """The next state without disturbance, for one state or for rows of them."""
+        return self.x_op + (x - self.x_op) @ self.A.T + (u - self.u_op) @ self.B.T

@@ -1,0 +1,1 @@
+"""Files, progress and outside tools: what every stage needs and none owns."""

@@ -1,0 +1,1 @@
+"""The learned table and its file."""
