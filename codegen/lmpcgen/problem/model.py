@@ -65,6 +65,7 @@ class Problem:
     states: tuple[Signal, ...]
     inputs: tuple[Signal, ...]
     learning: Schedule
+    notes: tuple[str, ...] = ()  # where this differs from what was given, and why
 
     @property
     def n(self) -> int:

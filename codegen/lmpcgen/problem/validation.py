@@ -1,0 +1,222 @@
+"""The one validator: from the sections of a problem, however they arrived, to a Problem."""
+
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from lmpcgen.errors import InputError, NoSolutionError
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.geometry.polytope import Polytope
+from lmpcgen.problem import limits
+from lmpcgen.problem.fields import Section, shape_of
+from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal
+from lmpcgen.problem.names import check_name
+from lmpcgen.problem.sets import empty_error, is_empty, read_constraints, read_disturbance
+from lmpcgen.problem.system import listed, read_operating_point, read_system
+from lmpcgen.support.arrays import Array
+
+_HORIZON, _ITERATIONS = 3, 4  # the paper's
+_LONGEST_LABEL = 64
+
+
+def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Problem:
+    """Check everything that needs no learning. Files of matrices are looked for in `folder`."""
+    top = Section("", document, folder)
+    system, disturbance, state, inputs, cost, goal, learning = map(
+        top.section, ("system", "disturbance", "state", "input", "cost", "goal", "learning")
+    )
+    name = check_name(top.values.get("name", default_name))
+    notes: list[str] = []
+    A, B, dt = read_system(system)
+    n, d = B.shape
+    if not set(inputs.values) - {"names", "units"}:
+        raise InputError(
+            "[input] has no constraints. Give input.lower and input.upper; -inf and inf mean none."
+        )
+    X, U = read_constraints(state, n, "state"), read_constraints(inputs, d, "input")
+    W = read_disturbance(disturbance, n, notes)
+    x_op, u_op = read_operating_point(goal, A, B, notes)
+    _check_inside(X, x_op, "state")
+    _check_inside(U, u_op, "input")
+    _check_room(X, x_op, W)
+    Q, R = _weight(cost, "Q", n), _weight(cost, "R", d)
+    return Problem(
+        name=name,
+        A=A,
+        B=B,
+        dt=dt,
+        W=W,
+        X=X,
+        U=U,
+        Q=np.eye(n) if Q is None else Q,
+        R=np.eye(d) if R is None else R,
+        distance=cost.choice("distance", ("squared", "euclidean")),
+        K=_gain(goal, n, d),
+        goal_vertices=_points(goal, "vertices", n, limits.VERTICES),
+        x_op=x_op,
+        u_op=u_op,
+        states=_signals(state, n, "x"),
+        inputs=_signals(inputs, d, "u"),
+        learning=_schedule(learning, X, d),
+        notes=tuple(notes),
+    )
+
+
+def _rounding(rows: Halfspaces, point: Array) -> Array:
+    return np.asarray(1e-14 * (np.abs(rows.H) @ np.abs(point) + np.abs(rows.h)))
+
+
+def _broken_row(rows: Halfspaces, point: Array, letter: str) -> str | None:
+    broken = np.flatnonzero(rows.H @ point - rows.h > _rounding(rows, point))
+    return _describe(rows, broken[0], letter) if len(broken) else None
+
+
+def _describe(rows: Halfspaces, k: int, letter: str) -> str:
+    if not rows.is_bound[k]:
+        return f"{listed(rows.H[k])} {letter} <= {rows.h[k]:g}"
+    entry = int(np.flatnonzero(rows.H[k])[0])
+    weight = rows.H[k, entry]
+    return f"{letter}[{entry}] {'<=' if weight > 0 else '>='} {rows.h[k] / weight + 0.0:g}"
+
+
+def _check_inside(rows: Halfspaces, point: Array, title: str) -> None:
+    if broken := _broken_row(rows, point, "x" if title == "state" else "u"):
+        if is_empty(rows):
+            raise empty_error(title)
+        raise NoSolutionError(
+            f"the operating point's {title}, {listed(point)}, is outside [{title}]: it breaks "
+            f"{broken}. Widen [{title}], or move the operating point from there (the origin "
+            "unless given) with goal.state and goal.input."
+        )
+
+
+def _check_room(X: Halfspaces, x_op: Array, W: Polytope) -> None:
+    touching = X.h - X.H @ x_op <= _rounding(X, x_op)
+    pushed = W.support(X.H) > 1e-12 * (np.abs(X.H) @ W.extent)
+    for k in np.flatnonzero(touching & pushed):
+        raise NoSolutionError(
+            f"the operating point {listed(x_op)} (goal.state; the origin unless given) is on the "
+            f"boundary of [state], at {_describe(X, int(k), 'x')}, where the disturbance pushes "
+            "it out. Move goal.state inside, or widen [state]."
+        )
+
+
+def _weight(section: Section, key: str, size: int) -> Array | None:
+    """A symmetric cost matrix: positive semidefinite for Q, definite for R."""
+    if key not in section:
+        return None
+    given = section.array(key)
+    if given.size == 1:
+        matrix = np.eye(size) * given.item()
+    elif given.size == size and size in given.shape:
+        matrix = np.diag(given.ravel())
+    elif given.shape == (size, size):
+        matrix = given
+    else:
+        raise section.error(
+            key,
+            f"has {shape_of(given)}. Give one number, {size} for the diagonal, "
+            f"or a {size} x {size} matrix.",
+        )
+    # Judged with a unit diagonal, so that the verdict does not depend on units.
+    diagonal = np.sqrt(np.abs(np.diag(matrix)))
+    unit = matrix / np.outer(*[np.where(diagonal > 0, diagonal, 1.0)] * 2)
+    if np.abs(unit - unit.T).max() > 1e-6:
+        raise section.error(
+            key, f"is not symmetric. Give ({key} + {key}')/2, which costs the same."
+        )
+    least = np.linalg.eigvalsh((unit + unit.T) / 2)[0]
+    if key == "R" and least <= 1e-12:
+        raise section.error(key, "is not positive definite. Give every input a weight above zero.")
+    if least < -1e-9 or (np.diag(matrix) < 0).any() or matrix[diagonal == 0].any():
+        raise section.error(
+            key, "is not positive semidefinite. Remove negative weights, or reduce cross terms."
+        )
+    return np.asarray((matrix + matrix.T) / 2 + 0.0)
+
+
+def _gain(goal: Section, n: int, d: int) -> Array | None:
+    if "K" not in goal:
+        return None
+    K = goal.rows("K", n, "state", limits.ROWS)
+    if len(K) != d:
+        raise goal.error("K", f"has {shape_of(K)}. Give {d} x {n}: u = K x has a row per input.")
+    return K
+
+
+def _points(section: Section, key: str, n: int, most: int) -> Array | None:
+    points = section.rows(key, n, "state", most) if key in section else np.zeros((0, n))
+    return points if len(points) else None
+
+
+def _signals(section: Section, size: int, letter: str) -> tuple[Signal, ...]:
+    names = _labels(section, "names", size) or [f"{letter}{k}" for k in range(size)]
+    if not all(names) or len({name.casefold() for name in names}) < size:
+        raise section.error("names", "has an empty or repeated name. Make each one distinct.")
+    return tuple(map(Signal, names, _labels(section, "units", size) or [""] * size))
+
+
+def _labels(section: Section, key: str, size: int) -> list[str] | None:
+    if key not in section:
+        return None
+    given = section.values[key]
+    if isinstance(given, str):
+        given = [given] * (size if key == "units" else 1)
+    listing = isinstance(given, list | tuple) or np.ndim(given) == 1
+    if not listing or len(given) != size or not all(isinstance(label, str) for label in given):
+        raise section.error(
+            key, f"must be a list of {size} texts in quotes: one per {section.title}."
+        )
+    # A label is one line, whatever it was typed as.
+    labels = [
+        " ".join("".join(" " if unicodedata.category(c)[0] == "C" else c for c in label).split())
+        for label in given
+    ]
+    if max(map(len, labels)) > _LONGEST_LABEL:
+        raise section.error(key, f"has an entry of over {_LONGEST_LABEL} characters. Shorten it.")
+    return labels
+
+
+def _schedule(learning: Section, X: Halfspaces, d: int) -> Schedule:
+    n, first = X.dimension, learning.section("first")
+    starts = _points(learning, "starts", n, limits.STARTS)
+    for start in () if starts is None else starts:
+        if broken := _broken_row(X, start, "x"):
+            raise NoSolutionError(
+                f"learning.starts: {listed(start)} is outside [state]: it breaks {broken}. "
+                "Move that start, or widen [state]."
+            )
+    directions = _points(learning, "directions", n, limits.EXPLORE)
+    if directions is not None and not directions.any(axis=1).all():
+        raise learning.error("directions", "has a row of zeros, which points nowhere. Remove it.")
+    explore: int | Literal["auto"] | None = "auto"
+    if str(learning.values.get("explore")).strip().lower() != "auto":
+        explore = learning.integer("explore", 0, limits.EXPLORE, ', or "auto"')
+    if explore is None:
+        explore = "auto" if starts is None else 0 if directions is None else len(directions)
+    margin = learning.real("margin")
+    if margin is not None and not 0 <= margin <= limits.MARGIN:
+        raise learning.error(
+            "margin",
+            f"is {margin:g}. Give a share of the states' range from 0 to {limits.MARGIN}, "
+            "or leave it out.",
+        )
+    iterations = learning.integer("iterations", 0, limits.ITERATIONS)
+    return Schedule(
+        horizon=learning.integer("horizon", 1, limits.HORIZON) or _HORIZON,
+        starts=np.zeros((0, n)) if starts is None else starts,
+        iterations=_ITERATIONS if iterations is None else iterations,
+        explore=explore,
+        directions=directions,
+        method=learning.choice("method", ("auto", "vertex", "tube")),
+        margin=margin,
+        seed=learning.integer("seed", 0, 2**63 - 1) or 0,
+        first=FirstController(
+            first.integer("horizon", 1, limits.FIRST_HORIZON),
+            _weight(first, "Q", n),
+            _weight(first, "R", d),
+        ),
+    )
