@@ -1,7 +1,7 @@
 """The problem in scaled coordinates around the operating point, where all computing happens."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Plant:
     B: Array
     W: Polytope
     X: Halfspaces  # the user's, cut to the working box
-    U: Halfspaces
+    U: Halfspaces  # likewise
     Q: Array
     R: Array
     squared: bool  # else the cost is the plain distance
@@ -104,13 +104,14 @@ def scaled_plant(
         factors = [np.exp2(np.ceil(np.log2(factor))) for factor in factors]
     frame = Frame(problem.x_op, problem.u_op, factors[0], factors[1], float(factors[2]))
     box = Halfspaces.box(-scale / frame.state, scale / frame.state)
+    input_box = Halfspaces.box(-input_scale / frame.input, input_scale / frame.input)
     plant = Plant(
         frame=frame,
         A=problem.A * frame.state / frame.state[:, None],
         B=problem.B * frame.input / frame.state[:, None],
         W=problem.W.mapped(np.diag(1 / frame.state)),
         X=(problem.X.in_frame(frame.x_op, frame.state) & box).minimal(),
-        U=problem.U.in_frame(frame.u_op, frame.input).minimal(),
+        U=(problem.U.in_frame(frame.u_op, frame.input) & input_box).minimal(),
         Q=problem.Q,
         R=problem.R,
         squared=squared,
@@ -123,7 +124,15 @@ def scaled_plant(
 
 
 def plant_of(table: Table, *, binary: bool = False) -> Plant:
-    return scaled_plant(table.problem, table.scale, table.input_scale, table.margin, binary=binary)
+    scales = tuple(table.scale), tuple(table.input_scale)
+    return _cached_plant(table.problem, scales, table.margin, binary)
+
+
+@lru_cache(maxsize=16)
+def _cached_plant(
+    problem: Problem, scales: tuple[tuple[float, ...], ...], margin: float, binary: bool
+) -> Plant:
+    return scaled_plant(problem, np.array(scales[0]), np.array(scales[1]), margin, binary=binary)
 
 
 def root(matrix: Array) -> Array:

@@ -51,7 +51,8 @@ class Halfspaces:
         """The same set for y = (x - origin) / scale, each row's largest entry being 1."""
         H = self.H * scale
         size = np.max(np.abs(H), axis=1, initial=0.0)
-        return Halfspaces(H / size[:, None], (self.h - self.H @ origin) / size)
+        h, real = self.h - self.H @ origin, size > 0  # a zero row of a non-empty set says nothing
+        return Halfspaces(H[real] / size[real, None], h[real] / size[real])
 
     def bounds(self) -> tuple[Array, Array]:
         """The lower and upper limits that single-coordinate rows set; infinite where none does."""

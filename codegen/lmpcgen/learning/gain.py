@@ -1,0 +1,232 @@
+"""The feedback gain K of the goal set: given, the LQR's, or searched for. All in scaled units."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space, solve_discrete_are
+from scipy.optimize import minimize
+
+from lmpcgen.control.plant import Plant
+from lmpcgen.errors import NoSolutionError
+from lmpcgen.learning.minimal_set import MinimalSet, spectral_radius
+from lmpcgen.support.arrays import Array
+
+SLOWEST = 2000  # steps that the closed loop may take to settle to 1%
+AMPLE = 0.5  # a search may stop at this share of the constraints
+UNFIT = 1e9
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    K: Array
+    usage: float  # the largest share of a constraint that its minimal invariant set takes
+    note: str
+
+
+def gains(plant: Plant, given: Array | None) -> Iterator[Gain]:
+    """Gains whose minimal invariant set fits, best first: the given one, or the LQR's and then a
+    searched one. Asking for one more than there are raises NoSolutionError with the remedy.
+    """
+    K = lqr_gain(plant) if given is None else given
+    check_settles(plant, K, given=given is not None)
+    usage = constraint_usage(plant, K)
+    if usage < 1:
+        yield Gain(K, usage, "K is the LQR gain for Q and R." if given is None else "K is given.")
+    if given is None:
+        K = search_gain(plant)
+        found = constraint_usage(plant, K)
+        if found < min(usage, 1.0):
+            before = f"{usage:.0%}" if usage < UNFIT else "more than all"
+            yield Gain(
+                K,
+                found,
+                f"K was searched for: its invariant set takes {found:.0%} of the tightest "
+                f"constraint, where the LQR gain's takes {before}.",
+            )
+    raise does_not_fit(plant, K, given=given is not None)
+
+
+def settling_steps(plant: Plant, K: Array) -> float:
+    """Steps until the slowest closed-loop mode has decayed to 1%; infinite if it never does."""
+    radius = spectral_radius(plant.A + plant.B @ K)
+    return np.inf if radius >= 1 - 1e-12 else float(np.log(0.01) / np.log(max(radius, 1e-9)))
+
+
+def check_settles(plant: Plant, K: Array, *, given: bool) -> None:
+    steps, radius = settling_steps(plant, K), spectral_radius(plant.A + plant.B @ K)
+    if np.isinf(steps):
+        raise NoSolutionError(
+            f"goal.K does not stabilise the plant: A + B K has a pole of magnitude {radius:.6g}. "
+            "The convention is u = K x, so check its sign, or leave K out to get the LQR gain."
+        )
+    if steps > SLOWEST:
+        other = "give a faster goal.K" if given else "raise cost.Q against cost.R"
+        raise NoSolutionError(
+            f"the closed loop has a pole at {radius:.6f}, so near 1 that it takes {steps:,.0f} "
+            f"steps to settle; the limit is {SLOWEST:,}. Sample more slowly (system.dt about "
+            f"{np.ceil(steps / 200):.0f} times longer works well), or {other}."
+        )
+
+
+def lqr_gain(plant: Plant) -> Array:
+    """The LQR gain for the plant's weights, regularised only where they leave a mode adrift."""
+    free = _free_inputs(plant)
+    best: Array | None = None
+    for extra in (0.0, 1e-6, 1e-4, 1e-2, 1.0):
+        K = _riccati_gain(plant, free, plant.Q + extra * np.eye(plant.n), plant.R)
+        if K is not None and np.linalg.matrix_rank(plant.Q, hermitian=True) == plant.n:
+            return K
+        if K is not None and settling_steps(plant, K) < SLOWEST / 10:
+            return K
+        best = best if K is None else K
+    if best is None:
+        raise _unstabilisable(plant, free)
+    return best
+
+
+def _free_inputs(plant: Plant) -> Array:
+    """A basis of the inputs that can move both ways from the operating point, if they suffice."""
+    tight = plant.U.H[plant.U.h <= 1e-12]
+    everything = np.eye(plant.d)
+    if not len(tight):
+        return everything
+    if (np.count_nonzero(tight, axis=1) == 1).all():
+        free = everything[:, ~tight.any(axis=0)]
+    else:
+        free = null_space(tight)
+    works = _riccati_gain(plant, free, np.eye(plant.n), everything) is not None
+    return free if works else everything
+
+
+def _riccati_gain(plant: Plant, free: Array, Q: Array, R: Array) -> Array | None:
+    A, B, R = plant.A, plant.B @ free, free.T @ R @ free
+    K = np.zeros((plant.d, plant.n))
+    if B.any():
+        if np.linalg.matrix_rank(R, hermitian=True) < len(R):
+            R = R + 1e-8 * np.eye(len(R))
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the gain is judged by its poles below
+                P = solve_discrete_are(A, B, (Q + Q.T) / 2, (R + R.T) / 2)
+                K = -free @ np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A) + 0.0
+        except (np.linalg.LinAlgError, ValueError):
+            return None
+    return K if np.isfinite(K).all() and np.isfinite(settling_steps(plant, K)) else None
+
+
+def _unstabilisable(plant: Plant, free: Array) -> NoSolutionError:
+    def control(pole: complex) -> float:
+        pencil = np.hstack([plant.A - pole * np.eye(plant.n), plant.B @ free])
+        return float(np.linalg.svd(pencil, compute_uv=False)[-1])
+
+    poles = np.linalg.eigvals(plant.A)
+    pole = min(poles[np.abs(poles) >= min(1 - 1e-6, np.abs(poles).max())], key=control)
+    return NoSolutionError(
+        f"the plant cannot be stabilised: no input acts on its mode of magnitude {abs(pole):.6g}. "
+        "Check system.A and system.B, add an actuator, or leave that state out of the model."
+    )
+
+
+def _demand(plant: Plant, K: Array) -> tuple[Array, Array]:
+    """How far the plant's minimal invariant set reaches along each row of X and U; the rows' h."""
+    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-6)
+    return minimal.support(np.vstack([plant.X.H, plant.U.H @ K])), np.r_[plant.X.h, plant.U.h]
+
+
+def _shares(plant: Plant, K: Array) -> Array:
+    reach, room = _demand(plant.guarded, K)
+    shares = reach / np.where(room > 0, room, 1.0)
+    return np.where((room <= 0) & (reach > room), UNFIT, np.minimum(shares, UNFIT))
+
+
+def constraint_usage(plant: Plant, K: Array) -> float:
+    """The largest share of a guarded constraint that K's minimal invariant set takes."""
+    return UNFIT if settling_steps(plant, K) > SLOWEST else float(_shares(plant, K).max())
+
+
+class _Enough(Exception):
+    """Ends a search early."""
+
+
+def search_gain(plant: Plant, enough: float = AMPLE) -> Array:
+    """The gain of least constraint usage found: over LQR weights first, then over K itself."""
+    n, d, free = plant.n, plant.d, _free_inputs(plant)
+    best = lqr_gain(plant)
+    least = constraint_usage(plant, best)
+    enough = min(enough, 0.7 * least)
+    # A gain that crawls would fit the inputs at the price of a goal set that is hard to describe.
+    slowest = min(SLOWEST, max(100.0, 3 * settling_steps(plant, best)))
+
+    def score(K: Array | None) -> float:
+        nonlocal best, least
+        if K is None or settling_steps(plant, K) > slowest:
+            return 50.0
+        shares = _shares(plant, K)
+        usage = float(shares.max())
+        if usage < least:
+            best, least = K, usage
+        if least <= enough:
+            raise _Enough
+        return float(np.log(max(usage, 1e-9) * np.linalg.norm(shares / max(usage, 1e-9), 40)))
+
+    def by_weights(logs: Array) -> float:
+        weights = np.exp(np.clip(logs, -25, 25))
+        return score(_riccati_gain(plant, free, np.diag(weights[:n]), np.diag(weights[n:])))
+
+    def descend(function: Callable[[Array], float], start: Array, step: Array) -> None:
+        if len(start) <= 8:
+            simplex = np.vstack([start, start + np.diag(step)])
+            options = {"initial_simplex": simplex, "maxfev": 80 * len(start), "xatol": 1e-3}
+            minimize(function, start, method="Nelder-Mead", options=options)
+        else:
+            options = {"maxfun": 600, "eps": 1e-4 * step}
+            minimize(function, start, method="L-BFGS-B", options=options)
+
+    own = np.log(np.maximum(np.r_[np.diag(plant.Q), np.diag(plant.R)], 1e-8))
+    effort = np.r_[np.zeros(n), np.ones(d)]
+    shifts = sorted(np.arange(-12.0, 13.0, 2.0), key=abs)
+    seeds = [base + shift * effort for base in (own, 0 * own) for shift in shifts]
+    try:
+        descend(by_weights, min(seeds, key=by_weights), np.full(n + d, 1.5))
+        start = (free.T @ best).ravel()
+        if start.any():
+            step = 0.2 * np.maximum(np.abs(start), 0.05 * np.abs(start).max())
+            descend(lambda entries: score(free @ entries.reshape(-1, n)), start, step)
+    except _Enough:
+        pass
+    return best
+
+
+def does_not_fit(plant: Plant, K: Array, *, given: bool) -> NoSolutionError:
+    """Why no goal set fits the constraints, with the share of W for which K's would."""
+    guarded, rows = plant.guarded, len(plant.X)
+    own, plain_room = _demand(plant, K)
+    total, room = _demand(guarded, K)
+    left = 0.85 * room - (total - own)  # a goal set of few vertices is larger than the minimal one
+    fractions = np.where(own > 0, left / np.where(own > 0, own, 1.0), np.inf)
+    fractions[(left < 0) | (total > room) & (left <= 0)] = -np.inf
+    row = int(fractions.argmin())
+    field = "state" if row < rows else "input"
+    if plain_room[row] <= 1e-12:
+        undisturbed = "" if plant.W.extent.any() else ", or set learning.margin = 0"
+        return NoSolutionError(
+            f"the operating point is on the boundary of the {field} constraints, so the smallest "
+            f"disturbance or rounding error breaks them. Widen [{field}], or move the operating "
+            f"point inside with goal.state and goal.input{undisturbed}."
+        )
+    if fractions[row] <= 0:
+        return NoSolutionError(
+            f"the margin for rounding alone does not fit the {field} constraints. Lower "
+            f"learning.margin, widen [{field}], or bound the states more tightly on their far side."
+        )
+    fraction = min(float(fractions[row]), 0.85)
+    digit = 10.0 ** (np.floor(np.log10(fraction)) - 1)
+    fraction = np.floor(fraction / digit) * digit
+    gain = "with goal.K" if given else "with the best gain found"
+    other = ", or leave goal.K out to have a gain searched for" if given else ""
+    return NoSolutionError(
+        f"the disturbance is too large for the {field} constraints: {gain}, about {fraction:.2g} "
+        f"of W ({100 * fraction:.2g}%) would fit. Shrink [disturbance] or widen [{field}]{other}."
+    )

@@ -1,0 +1,55 @@
+"""What `learn` needs from a method. The vertex and the tube method each implement it."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from lmpcgen.support.arrays import Array
+from lmpcgen.table.model import Table
+
+Engine = Literal["fast", "cvxpy"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A disturbance-free closed-loop run that has been stored, in the plant's frame."""
+
+    start: Array
+    cost: float
+    note: str | None = None  # for the table's notes
+
+
+class Learner(Protocol):
+    """A table being extended. States, directions, costs and volumes are in the plant's frame.
+
+    A learner is opened afresh from the table for each iteration and may remember nothing else, so
+    a resumed session gives the same result. Nothing unverified is ever stored.
+    """
+
+    def table(self) -> Table:
+        """The table that it was opened on, with X, U and J as they are now."""
+
+    def contains(self, x: Array) -> bool:
+        """Whether x is in the safe set."""
+
+    def first_run(self, start: Array) -> Outcome:
+        """Bring `start` into the safe set with a first controller, or raise NoSolutionError."""
+
+    def run(self, start: Array) -> Outcome:
+        """Run the LMPC from a state of the safe set, and store its plans."""
+
+    def explore(self, direction: Array) -> Outcome:
+        """Run the LMPC from the farthest multiple of `direction` that it can serve."""
+
+    def grow(self, rng: np.random.Generator, jobs: int | None) -> bool:
+        """One round of enlargement in directions of its own. False once growth has stalled."""
+
+    def store_plan(self, x: Array) -> bool:
+        """Plan robustly from x and store that plan. False, with nothing stored, if none exists."""
+
+    def volume(self) -> float | None:
+        """The safe set's volume, or None where it is too dear to compute."""
+
+    def shadow(self) -> Array:
+        """Points (rows) whose hull is the safe set's shadow on the first two states (or one)."""
