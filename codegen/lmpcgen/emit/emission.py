@@ -1,0 +1,33 @@
+"""What `generate` asks of a method, and what the method answers."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+from lmpcgen.emit.cdata import CData
+
+if TYPE_CHECKING:
+    from lmpcgen.control.program import Program
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices of `generate`, with every default filled in."""
+
+    name: str
+    backend: Literal["native", "cvxpygen"]
+    policy: Literal["lmpc", "safe"]
+    precision: Literal["float32", "float64"]
+
+
+@dataclass(eq=False)
+class Emission:
+    """A method's share of a library."""
+
+    data: CData
+    runtime: list[str]  # headers under templates/runtime, in the order of inclusion
+    sizes: dict[str, int]  # for templates/METHOD/state.h.j2
+    limits: list[tuple[str, int, str]]  # for the public header: macro suffix, value, meaning
+    budget: int | None = None  # the default work budget, if there is an optimiser
+    programs: list["Program"] = field(default_factory=list)  # for cvxpygen
+    notes: list[str] = field(default_factory=list)
+    policy: Literal["safe"] | None = None  # set when the LMPC was asked for, and cannot be offered

@@ -1,0 +1,150 @@
+"""From a table to a C library on disk, certified before it is written."""
+
+import numbers
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from lmpcgen.emit.emission import Options
+from lmpcgen.emit.packaging import package_files
+from lmpcgen.emit.sources import as_shipped, emit_method, source_files, table_hash
+from lmpcgen.emit.writing import write_library
+from lmpcgen.errors import CheckError, InputError
+from lmpcgen.library.folder import Library
+from lmpcgen.problem.names import check_name
+from lmpcgen.support.files import PathLike
+from lmpcgen.table.model import Table
+from lmpcgen.table.storage import open_table, table_bytes
+
+Files = dict[str, str | bytes]
+
+
+def generate(
+    table: Table | PathLike,
+    folder: PathLike,
+    *,
+    backend: Literal["native", "cvxpygen"] = "native",
+    policy: Literal["lmpc", "safe"] = "lmpc",
+    precision: Literal["float32", "float64"] | None = None,
+    columns: int | None = None,
+    name: str | None = None,
+    solver: str | None = None,
+    budget: int | None = None,
+    flash_budget: int | None = None,
+) -> Library:
+    """Write the C library of a table into `folder`.
+
+    `columns` limits the table's size, and `flash_budget` the library's, in bytes on a Cortex-M4F.
+    `budget` limits the optimiser's work per step. `solver` is cvxpygen's: "qoco" or "ecos".
+    """
+    full = open_table(table)
+    _check_choice("backend", backend, ("native", "cvxpygen"))
+    _check_choice("policy", policy, ("lmpc", "safe"))
+    _check_choice("precision", precision, (None, "float32", "float64"))
+    _check_count("columns", columns, 1)
+    _check_count("budget", budget, 0)
+    _check_count("flash-budget", flash_budget, 1)
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise InputError(f"output: {folder} is a file. Name a folder.")
+    if backend == "native" and solver is not None:
+        raise InputError("solver: only cvxpygen takes one. Add --backend cvxpygen, or leave it out.")
+    options = Options(
+        name=check_name(full.problem.name if name is None else name),
+        backend=backend,
+        policy=policy,
+        precision=precision or ("float32" if backend == "native" else "float64"),
+    )
+    if flash_budget is not None:
+        from lmpcgen.emit.fitting import columns_that_fit
+
+        def draft(count: int, scratch: Path) -> None:
+            write_library(*_assemble(full, scratch, options, count, solver, budget))
+
+        columns = columns_that_fit(draft, min(columns or full.columns, full.columns), flash_budget)
+    library, files = _assemble(full, Path(folder), options, columns, solver, budget)
+    if flash_budget is not None:
+        note = f"{columns} of {full.columns} columns fit in {flash_budget} bytes of flash."
+        library = replace(library, notes=(note, *library.notes))
+    files |= package_files(library, full.problem)
+    proof = _prove(library, files) if library.certified else None
+    write_library(library, files)
+    if proof is not None:
+        library.record("certify", proof)
+    return library
+
+
+def _assemble(
+    full: Table,
+    folder: Path,
+    options: Options,
+    columns: int | None,
+    solver: str | None,
+    budget: int | None,
+) -> tuple[Library, Files]:
+    table = full
+    if columns is not None and columns < full.columns:
+        from lmpcgen.learning.thinning import thin
+
+        table = thin(full, int(columns))
+    table = as_shipped(table, options.precision)
+    emission = emit_method(table, options)
+    if budget is not None and emission.budget is None:
+        raise InputError("budget: this library has no optimiser to limit. Leave the budget out.")
+    notes = [note for note in table.notes if note not in full.notes] + emission.notes
+    if not table.margin:
+        notes.append("Not certified: with margin = 0, rounding alone may break a constraint.")
+    files: Files = {"table.npz": table_bytes(table)}
+    if options.backend == "cvxpygen":
+        from lmpcgen.emit.cvxpygen.solvers import DEFAULT_SOLVER, generate_solvers
+
+        solver = solver or DEFAULT_SOLVER
+        solvers = generate_solvers(options.name, emission.programs, solver)
+        files |= solvers.files
+        notes += solvers.notes
+    library = Library(
+        path=folder,
+        name=options.name,
+        backend=options.backend,
+        policy=emission.policy or options.policy,
+        precision=options.precision,
+        solver=solver,
+        table_hash=table_hash(table),
+        certified=table.margin > 0,
+        budget=emission.budget if budget is None else int(budget),
+        notes=tuple(notes),
+    )
+    return library, files | source_files(table, library, emission)
+
+
+def _prove(library: Library, files: Files) -> dict[str, Any] | None:
+    """Add the certificate's witnesses to `files`, and check it on a scratch copy."""
+    try:  # TEMPORARY, until the certificate lands
+        from lmpcgen.certificate.certify import certify
+        from lmpcgen.witness import witness_files
+    except ImportError:
+        return None
+    with tempfile.TemporaryDirectory() as scratch:
+        draft = replace(library, path=Path(scratch))
+        write_library(draft, files)
+        files |= witness_files(draft)
+        write_library(draft, files)
+        result = certify(draft.path)
+    if not result.passed:
+        raise CheckError(
+            f"{result.summary()}\nNothing was written. Learn the table again, with a larger "
+            "learning.margin, or use --precision float64."
+        )
+    return result.as_dict()
+
+
+def _check_choice(field: str, value: object, choices: tuple[str | None, ...]) -> None:
+    if value not in choices:
+        offered = " or ".join(filter(None, choices))
+        raise InputError(f"{field}: {value!r} is not known. Use {offered}.")
+
+
+def _check_count(field: str, value: object, least: int) -> None:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if value is not None and not (whole and least <= int(str(value)) < 2**32):
+        raise InputError(f"{field}: got {value!r}. Give a whole number from {least} to 2^32 - 1.")

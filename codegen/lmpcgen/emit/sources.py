@@ -1,0 +1,118 @@
+"""The C of a library, from a table that is ready to ship."""
+
+import hashlib
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from lmpcgen.control.plant import plant_of
+from lmpcgen.emit.cdata import rounded
+from lmpcgen.emit.emission import Emission, Options
+from lmpcgen.emit.plant_data import input_limits, plant_data
+from lmpcgen.emit.render import render
+from lmpcgen.library.folder import Library
+from lmpcgen.problem.model import Problem
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import shipped
+from lmpcgen.table.model import Table
+from lmpcgen.version import VERSION
+
+
+def as_shipped(table: Table, precision: str) -> Table:
+    """The table with exactly the numbers that the C will hold."""
+    plant = plant_of(table, binary=True)
+    frame = plant.frame
+
+    def states(columns: Array) -> Array:
+        return frame.user_state(rounded(frame.scaled_state(columns.T), precision)).T
+
+    inputs = np.clip(table.U.T, *input_limits(table.problem, plant, precision))
+    state_unit = frame.state[:, None]
+    return replace(
+        table,
+        X=states(table.X),
+        U=frame.user_input(rounded(frame.scaled_input(inputs), precision)).T,
+        J=rounded(table.J / frame.cost, precision) * frame.cost,
+        K=frame.user_gain(rounded(frame.scaled_gain(table.K), precision)),
+        O=None if table.O is None else states(table.O),
+        G=None if table.G is None else rounded(table.G / state_unit, precision) * state_unit,
+    )
+
+
+def table_hash(table: Table) -> str:
+    """16 hex digits that name the table's numbers and its plant."""
+    problem, digest = table.problem, hashlib.sha256()
+    goal = table.O if table.G is None else table.G
+    for array in (table.X, table.U, table.J, table.K, goal, problem.A, problem.B):
+        digest.update((np.ascontiguousarray(array, dtype="<f8") + 0.0).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def emit_method(table: Table, options: Options) -> Emission:
+    plant = plant_of(table, binary=True)
+    data = plant_data(table.problem, plant, options.precision)
+    data.define("USES_CVXPYGEN", options.backend == "cvxpygen", "else the native back end")
+    if table.method == "tube":
+        from lmpcgen.emit.tube.emitter import emit_tube
+
+        return emit_tube(table, plant, options, data)
+    from lmpcgen.emit.vertex.emitter import emit_vertex
+
+    return emit_vertex(table, plant, options, data)
+
+
+def source_files(table: Table, library: Library, emission: Emission) -> dict[str, str]:
+    """Our own C, by path within the library."""
+    name, problem = library.name, table.problem
+    limits = list(emission.limits)
+    if library.budget is not None:
+        limits.append(("DEFAULT_BUDGET", library.budget, f"until {name}_set_budget changes it"))
+    runtime = ["plant.h", *emission.runtime, "supervisor.h"]
+    values = {
+        "name": name,
+        "NAME": name.upper(),
+        "version": VERSION,
+        "method": table.method,
+        "columns": table.columns,
+        "backend": library.backend,
+        "policy": library.policy,
+        "certified": library.certified,
+        "budget": library.budget,
+        "table_hash": library.table_hash,
+        "labels": _labels(problem),
+        "n": problem.n,
+        "d": problem.d,
+        "real": "float" if library.precision == "float32" else "double",
+        "limits": limits,
+        "sizes": emission.sizes,
+        "data": emission.data,
+        "runtime": runtime,
+        "has_solver": bool(emission.programs),
+    }
+    files = {
+        f"src/{name}.h": render("controller.h.j2", **values),
+        f"src/{name}.c": render("controller.c.j2", **values),
+        f"src/{name}_tables.h": render("tables.h.j2", **values),
+    }
+    for header in ["numeric.h", *runtime]:
+        files[f"src/lmpc/{header}"] = (shipped("templates") / "runtime" / header).read_text("utf-8")
+    return files
+
+
+def _labels(problem: Problem) -> list[str]:
+    """Comment lines that say what each entry of x and u is."""
+    labels = [
+        f"{letter}[{index}]: {signal.name}" + (f" [{signal.unit}]" if signal.unit else "")
+        for letter, signals in (("x", problem.states), ("u", problem.inputs))
+        for index, signal in enumerate(signals)
+    ]
+    if problem.dt is not None:
+        labels.append(f"Sample time: {problem.dt:g} s")
+    return [_commented(label) for label in labels]
+
+
+def _commented(text: str) -> str:
+    """Text that cannot end a comment, open one, form a trigraph or splice a line."""
+    printable = "".join(c if c.isprintable() and c != "\\" else " " for c in text)
+    return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", printable).rstrip()

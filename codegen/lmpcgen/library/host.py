@@ -1,0 +1,126 @@
+"""A generated library compiled for this computer, and called through cffi."""
+
+import hashlib
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from lmpcgen.control.simulation import Status
+from lmpcgen.emit.render import render
+from lmpcgen.errors import CheckError, InputError
+from lmpcgen.library.folder import Library, open_library
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.support.tools import host_compiler
+
+_DECLARATIONS = """
+size_t probe_workspace_size(void);
+int probe_sizes(void);
+void probe_start(void *);
+int probe_step_call(void *, const REAL *, REAL *);
+int probe_safe_policy_call(void *, const REAL *, REAL *);
+void probe_budget(void *, uint32_t);
+int probe_exceeded(const void *);
+"""
+_loaded: dict[str, tuple[Any, Any]] = {}
+
+
+class HostController:
+    """A Controller that runs the library's C. `entry` says which function `step` calls.
+
+    `prelude` is C to go before the library's source, and `postlude` C to follow it, where its
+    static functions are in reach. `declarations` describes the functions of both to cffi.
+    """
+
+    def __init__(
+        self,
+        library: Library | PathLike,
+        entry: Literal["step", "safe_policy"] = "step",
+        *,
+        prelude: str = "",
+        postlude: str = "",
+        declarations: str = "",
+    ) -> None:
+        self.library = open_library(library)
+        problem = self.library.table.problem
+        self.ffi, self.lib = _load(self.library, prelude, postlude, declarations)
+        if self.lib.probe_sizes() != problem.n * 256 + problem.d:
+            raise CheckError(f"{self.library.path}: the header and table.npz differ in size.")
+        self.workspace = self.ffi.new("double[]", self.lib.probe_workspace_size() // 8 + 1)
+        self._x = np.zeros(problem.n, dtype=self.library.precision)
+        self._u = np.zeros(problem.d, dtype=self.library.precision)
+        self._arguments = self.workspace, self.pointer(self._x), self.pointer(self._u)
+        self._entry = getattr(self.lib, f"probe_{entry}_call")
+        self._budget: int | None = None
+        self.reset()
+
+    def pointer(self, array: np.ndarray) -> Any:
+        """A C pointer into an array of the library's precision."""
+        return self.ffi.from_buffer(f"{_real(self.library)}[]", array)
+
+    def reset(self) -> None:
+        self.lib.probe_start(self.workspace)
+        if self._budget is not None:
+            self.set_budget(self._budget)
+
+    def step(self, x: Array) -> tuple[Array, Status]:
+        return self._call(self._entry, x)
+
+    def safe_policy(self, x: Array) -> tuple[Array, Status]:
+        return self._call(self.lib.probe_safe_policy_call, x)
+
+    def set_budget(self, budget: int) -> None:
+        """Limit the optimiser's work per step. It outlasts `reset`."""
+        self._budget = budget
+        self.lib.probe_budget(self.workspace, budget)
+
+    def disturbance_exceeded(self) -> bool:
+        return bool(self.lib.probe_exceeded(self.workspace))
+
+    def _call(self, function: Any, x: Array) -> tuple[Array, Status]:
+        if np.size(x) != len(self._x):
+            raise InputError(f"x: got {np.size(x)} numbers for {len(self._x)} states.")
+        with np.errstate(over="ignore"):
+            self._x[:] = np.ravel(x)
+        status = Status(function(*self._arguments))
+        return self._u.astype(float), status
+
+
+def _real(library: Library) -> str:
+    return "float" if library.precision == "float32" else "double"
+
+
+def _load(library: Library, prelude: str, postlude: str, declarations: str) -> tuple[Any, Any]:
+    from cffi import FFI
+
+    name = library.name
+    probe = render("probe.c.j2", name=name, NAME=name.upper(), prelude=prelude, postlude=postlude)
+    digest = hashlib.sha256((probe + declarations).encode())
+    for path in sorted(library.source_folder.rglob("*")):
+        digest.update(path.read_bytes() if path.is_file() else b"")
+    key = digest.hexdigest()
+    if key not in _loaded:
+        ffi = FFI()
+        ffi.cdef((_DECLARATIONS + declarations).replace("REAL", _real(library)))
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            source, shared = Path(scratch, f"probe_{key[:8]}.c"), Path(scratch, f"{key[:16]}.so")
+            source.write_text(probe, "utf-8")
+            compile_on_host(library, source, shared, ["-O2", "-shared", "-fPIC"])
+            _loaded[key] = ffi, ffi.dlopen(str(shared))
+    return _loaded[key]
+
+
+def compile_on_host(library: Library, main: Path, output: Path, flags: Sequence[str]) -> None:
+    """Compile `main`, which includes NAME.c, with the library's other sources."""
+    folder = library.source_folder.resolve()
+    others = [str(p.resolve()) for p in library.sources if p.name != f"{library.name}.c"]
+    command = [*host_compiler(), "-std=c99", *flags, "-I", str(folder), str(main), *others]
+    done = subprocess.run(
+        [*command, "-o", str(output), "-lm"], capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        raise CheckError(f"{library.path} does not compile. Generate it again.\n{done.stderr[:3000]}")
