@@ -1,0 +1,1 @@
+"""The cvxpygen back end: convex programs as C solvers that need no heap."""

@@ -1,0 +1,12 @@
+/* One solve with QOCO. Returns the primal solution, or NULL if it is not worth verifying. */
+static const double *solve_cold(void)
+{
+    qoco_solver = NULL; /* set up afresh: QOCO would keep the last solve's scaling */
+    cpg_set_solver_max_iters(60);
+    cpg_set_solver_bisect_iters(20);
+    cpg_set_solver_abstol(1e-8);
+    cpg_set_solver_reltol(1e-8);
+    cpg_solve();
+    /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
+    return CPG_Info.pri_res < 1e-5 ? qoco_solver->sol->x : NULL;
+}
