@@ -26,7 +26,7 @@ Arrays = dict[str, np.ndarray]
 
 def save_table(table: Table, path: PathLike) -> Path:
     """Write a table in one step. The same table always gives the same bytes."""
-    return write_atomically(path, table_bytes(table))
+    return write_atomically(check_replaceable(path), table_bytes(table))
 
 
 def table_bytes(table: Table) -> bytes:
@@ -76,6 +76,24 @@ def load_table(path: PathLike) -> Table:
 
 def open_table(table: Table | PathLike) -> Table:
     return table if isinstance(table, Table) else load_table(table)
+
+
+def check_replaceable(path: PathLike) -> Path:
+    """Refuse a path that holds something other than a table: a problem, a log, a model."""
+    target = Path(path)
+    if not target.exists():
+        return target
+    try:
+        with zipfile.ZipFile(target) as archive:
+            is_table = "format.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):  # a table cut short is still one
+        is_table = target.is_file() and (target.suffix == ".npz" or not target.stat().st_size)
+    if not is_table:
+        raise InputError(
+            f"{target} exists and is not a table, so it was left as it is. "
+            "Choose another output, such as TABLE.npz."
+        )
+    return target
 
 
 def _arrays(table: Table) -> Arrays:

@@ -1,0 +1,157 @@
+"""Each command: one call of the public interface, and what to show of its result."""
+
+import shlex
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import lmpcgen
+from lmpcgen.cli import describe
+from lmpcgen.errors import InputError, MissingToolError
+
+GENERATED = Path("generated")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    facts: dict[str, Any]  # for --json
+    text: str
+    next: str | None = None  # the command to run now
+    code: int = 0
+
+
+Command = Callable[[Namespace], Outcome]
+
+
+class _Result(Protocol):
+    @property
+    def passed(self) -> bool: ...
+
+    def as_dict(self) -> dict[str, Any]: ...
+
+    def summary(self) -> str: ...
+
+
+def run(options: Namespace) -> Outcome:
+    problem = lmpcgen.load_problem(options.problem)
+    folder = Path(options.output or GENERATED / problem.name)
+    result = lmpcgen.run(problem, folder, **_given(options, "jobs"))
+    return _stage(result, _command("build", folder / "native", "--board", "YOUR_BOARD", "--upload"))
+
+
+def init(options: Namespace) -> Outcome:
+    from lmpcgen.problem.examples import list_examples
+
+    examples = list_examples()
+    listing = "\n".join(f"  {name:15}{about}" for name, about in examples.items())
+    listing = f"Examples, for `lmpcgen init EXAMPLE`:\n{listing}"
+    if options.list:
+        return Outcome({"examples": examples}, listing, _command("init", "paper_enlarge"))
+    path = lmpcgen.write_example(options.example, options.output)
+    text = (
+        f"Wrote {path}." if options.example else f"{listing}\nWrote {path}: put your plant in it."
+    )
+    return Outcome({"path": path, "examples": examples}, text, _command("run", path))
+
+
+def learn(options: Namespace) -> Outcome:
+    from lmpcgen.table.storage import check_replaceable
+
+    if options.problem:
+        problem = lmpcgen.load_problem(options.problem)
+    elif options.start_from:
+        problem = lmpcgen.load_table(options.start_from).problem
+    else:
+        raise InputError("give PROBLEM.toml, or --from TABLE.npz with --log RUN.csv.")
+    output = check_replaceable(options.output or GENERATED / f"{problem.name}.npz")
+    onward = _command("generate", output, "-o", GENERATED / problem.name)
+    settings = _given(options, "start_from engine jobs") | {"output": output}
+    if options.log:
+        from lmpcgen.problem.logs import read_logs
+
+        read_logs(options.log, problem)  # before the time is spent
+    source = options.start_from
+    if options.problem or not options.log:
+        source = lmpcgen.learn(problem, resume=options.resume, **settings)
+    if not options.log:
+        return Outcome(*describe.table(source, output), onward)
+    result = lmpcgen.learn_from_logs(source, options.log, output=output)
+    facts, text = describe.table(result.table, output)
+    if not result.passed:
+        onward = _command("fit-disturbance", output, *options.log)
+    text = f"{text}\n{result.summary()}"
+    return Outcome(facts | result.as_dict(), text, onward, 0 if result.passed else 1)
+
+
+def fit_disturbance(options: Namespace) -> Outcome:
+    is_table = Path(options.problem).suffix.lower() == ".npz"
+    model = options.problem
+    problem = lmpcgen.load_table(model).problem if is_table else lmpcgen.load_problem(model)
+    logs = [*options.logs, *options.log]
+    fit = lmpcgen.fit_disturbance(problem, logs, **_given(options, "factor"))
+    onward = _command("learn", "PROBLEM.toml" if is_table else model)
+    return Outcome(fit.as_dict(), fit.summary(), onward)
+
+
+def generate(options: Namespace) -> Outcome:
+    from lmpcgen.problem.names import check_name
+
+    table = lmpcgen.load_table(options.table)
+    name = table.problem.name if options.name is None else check_name(options.name, "--name")
+    settings = _given(options, "backend policy precision columns name solver budget flash_budget")
+    library = lmpcgen.generate(table, options.output or GENERATED / name, **settings)
+    return Outcome(*describe.library(library), _command("check", library.path))
+
+
+def check(options: Namespace) -> Outcome:
+    return _stage(lmpcgen.check(options.folder), _command("certify", options.folder))
+
+
+def certify(options: Namespace) -> Outcome:
+    return _stage(lmpcgen.certify(options.folder), _command("build", options.folder))
+
+
+def build(options: Namespace) -> Outcome:
+    from lmpcgen.targets.boards import BOARDS
+
+    result = lmpcgen.build_firmware(options.folder, **_given(options, "board upload port"))
+    emulated = result.board in BOARDS and not options.upload
+    port = () if emulated else ("--port", options.port or "PORT")
+    return _stage(result, _command("hil", options.folder, "--board", result.board, *port))
+
+
+def hil(options: Namespace) -> Outcome:
+    settings = _given(options, "board port baud runs steps seed budget timeout")
+    return _stage(lmpcgen.run_hil(options.folder, **settings), _command("report", options.folder))
+
+
+def report(options: Namespace) -> Outcome:
+    output = Path(options.output or Path(options.folder) / "report.html")
+    lmpcgen.write_report(options.folder, output)
+    onward = shlex.join(["python3", "-m", "webbrowser", output.resolve().as_uri()])
+    return Outcome({"path": output}, f"Wrote {output}.", onward)
+
+
+def doctor(_: Namespace) -> Outcome:
+    result = lmpcgen.doctor()
+    facts = result.as_dict()
+    if result.passed:
+        return Outcome(facts, result.summary(), _command("init"))
+    return Outcome(facts, result.summary(), facts["install"], MissingToolError.exit_code)
+
+
+def _stage(result: _Result, onward: str) -> Outcome:
+    if result.passed:
+        return Outcome(result.as_dict(), result.summary(), onward)
+    return Outcome(result.as_dict(), result.summary(), code=1)
+
+
+def _given(options: Namespace, names: str) -> dict[str, Any]:
+    """The options that the user set, so that each default has one home: the function."""
+    return {name: value for name in names.split() if (value := getattr(options, name)) is not None}
+
+
+def _command(*words: object) -> str:
+    return shlex.join(["lmpcgen", *map(str, words)])

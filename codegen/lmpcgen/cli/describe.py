@@ -1,0 +1,73 @@
+"""A table and a library, as facts for --json and as text for people."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lmpcgen import Library, Table
+    from lmpcgen.table.model import Iteration
+
+Description = tuple[dict[str, Any], str]
+_MOST_LINES = 12
+
+
+def table(learned: Table, path: Path) -> Description:
+    problem = learned.problem
+    notes = list(dict.fromkeys([*problem.notes, *learned.notes]))
+    volume = learned.history[-1].volume if learned.history else None
+    facts = {
+        "path": path,
+        "name": problem.name,
+        "method": learned.method,
+        "states": problem.n,
+        "inputs": problem.d,
+        "columns": learned.columns,
+        "margin": learned.margin,
+        "volume": volume,
+        "share": learned.share,
+        "costs": [entry.cost for entry in learned.history if entry.cost is not None],
+        "history": [
+            {key: value for key, value in asdict(entry).items() if key != "outline"}
+            for entry in learned.history
+        ],
+        "notes": notes,
+    }
+    lines = [f"Wrote {path}: {learned.columns} columns, by the {learned.method} method."]
+    lines += _costs(learned.history)
+    if volume is not None:
+        lines.append(f"  safe set: volume {volume:.5g}")
+        if learned.share is not None:
+            lines[-1] += f", {learned.share:.1%} of the largest robust control invariant set"
+    return facts, "\n".join(lines + [f"Note: {note}" for note in notes])
+
+
+def library(made: Library) -> Description:
+    header = made.source_folder / f"{made.name}.h"
+    facts = asdict(made) | {"header": header, "columns": made.table.columns}
+    backend = f"{made.backend} ({made.solver})" if made.solver else made.backend
+    lines = [
+        f"Wrote {made.path}: {backend} back end, {made.policy} policy, {made.precision}, "
+        f"{made.table.columns} columns, {'certified' if made.certified else 'NOT CERTIFIED'}.",
+        f"  Include {header}, and compile every .c file under {made.source_folder}.",
+    ]
+    return facts, "\n".join(lines + [f"Note: {note}" for note in made.notes])
+
+
+def _costs(history: tuple[Iteration, ...]) -> list[str]:
+    """One line per start of the task: its cost in each iteration."""
+    runs = [entry for entry in history if entry.kind in ("first", "task") and entry.start]
+    lines = []
+    for start, group in groupby(sorted(runs, key=lambda e: e.start or ()), lambda e: e.start or ()):
+        costs = [f"{entry.cost:.7g}" for entry in group if entry.cost is not None]
+        if len(costs) > 6:
+            costs[3:-2] = ["..."]
+        if costs:
+            where = ", ".join(f"{value:g}" for value in start)
+            lines.append(f"  cost from [{where}]: {' -> '.join(costs)}")
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"  and {len(lines) - _MOST_LINES} more starts; --json lists all"]
+    return lines
