@@ -1,0 +1,1 @@
+"""Hardware in the loop: the plant in Python, the controller on a target."""

@@ -1,0 +1,113 @@
+"""Requests and replies over a serial line that may lose, change or repeat bytes."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+import serial
+
+from lmpcgen.errors import CheckError, InputError
+from lmpcgen.hil.frames import REPLY, RESTARTED, Command, Frame, Parser, encode
+
+_POLL = 0.02  # seconds that one read may wait
+_SOONEST_RETRY, _LATEST_RETRY = 0.05, 2.0
+
+
+class Line(Protocol):
+    """What the link needs of pyserial. `read` returns what it has after a short wait."""
+
+    @property
+    def in_waiting(self) -> int: ...
+
+    def read(self, size: int) -> bytes: ...
+
+    def write(self, data: bytes) -> int | None: ...
+
+
+class LinkError(CheckError):
+    """The target is silent, or gone."""
+
+
+class RestartedError(CheckError):
+    """The target has booted since it was initialised, and lost the controller's memory."""
+
+
+@contextmanager
+def open_line(port: str, baud: int) -> Iterator[Line]:
+    """Open a device, or one of pyserial's URLs."""
+    try:
+        line = serial.serial_for_url(port, baud, timeout=_POLL, write_timeout=1, exclusive=True)
+    except (OSError, ValueError) as error:
+        from serial.tools.list_ports import comports
+
+        found = ", ".join(sorted(device.device for device in comports())) or "none"
+        raise InputError(
+            f"port: cannot open {port} ({error}). Serial ports here: {found}. Check the cable, "
+            "your permissions, and that no serial monitor is open; or leave out --port to emulate."
+        ) from error
+    with line:
+        yield line
+
+
+class Link:
+    """Sends each request until it is answered. The target knows a repeat by its number."""
+
+    def __init__(self, line: Line) -> None:
+        self.retransmissions = 0
+        self._line, self._parser, self._sequence = line, Parser(), 0
+        self._usual = dict.fromkeys(Command, 0.0)  # seconds to an answer, lately
+
+    def request(self, command: Command, payload: bytes, timeout: float) -> bytes:
+        self._sequence = (self._sequence + 1) % 256
+        try:
+            reply = self._exchange(Frame(command, self._sequence, payload), timeout)
+        except OSError as error:
+            raise LinkError(f"the target's port is gone ({error}). Was it unplugged?") from error
+        if reply.command == RESTARTED:
+            raise RestartedError("the target restarted")
+        return reply.payload
+
+    def _exchange(self, frame: Frame, timeout: float) -> Frame:
+        command = Command(frame.command)
+        wait = max(_SOONEST_RETRY, 2 * self._usual[command])
+        start, heard, sent = time.monotonic(), 0, 0
+        retry = start
+        while (now := time.monotonic()) < start + timeout:
+            if now >= retry:
+                self._send(frame)
+                self.retransmissions += sent > 0
+                retry, sent = now + min(wait, _LATEST_RETRY, timeout / 8), sent + 1
+                wait *= 1.5
+            data = self._line.read(self._line.in_waiting or 1)
+            heard += len(data)
+            for reply in self._parser.feed(data):
+                answers = reply.command in (command | REPLY, RESTARTED)
+                if answers and reply.sequence == frame.sequence:
+                    if sent == 1:  # after a retry, the time says nothing about the target
+                        self._usual[command] = time.monotonic() - start
+                    return reply
+        raise LinkError(_silence(command, timeout, heard))
+
+    def _send(self, frame: Frame) -> None:
+        try:
+            self._line.write(encode(frame))
+        except serial.SerialTimeoutException:
+            return  # a target that does not read is as silent as one that does not answer
+
+
+def _silence(command: Command, timeout: float, heard: int) -> str:
+    if command != Command.HELLO:
+        return (
+            f"the target stopped answering: no reply to {command.name} in {timeout:g} s. "
+            "Check the cable and the power. If a step can take that long, raise --timeout."
+        )
+    if heard:
+        return (
+            f"the target sent {heard:,} bytes in {timeout:g} s, but no valid answer. It runs other "
+            "firmware, or --baud is wrong. Flash it with `lmpcgen build --upload`."
+        )
+    return (
+        f"the target did not answer in {timeout:g} s. Check the port, the wiring and the power, "
+        "and flash it with `lmpcgen build --upload`."
+    )

@@ -1,0 +1,199 @@
+"""A controller that runs on a target, with the work that each step took there."""
+
+import struct
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Literal
+
+import numpy as np
+
+from lmpcgen.control.simulation import Status
+from lmpcgen.errors import CheckError, InputError
+from lmpcgen.hil.emulator import emulate
+from lmpcgen.hil.frames import PROTOCOL, Command
+from lmpcgen.hil.link import Line, Link, RestartedError, open_line
+from lmpcgen.library.folder import Library, open_library
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.targets.boards import Board, default_board, find_board, local_boards
+from lmpcgen.targets.build import build_firmware
+from lmpcgen.targets.project import Sources
+from lmpcgen.targets.result import BuildResult
+
+Entry = Literal["step", "safe_policy"]
+BAUD = 115200
+_IDENTITY = struct.Struct("<BIBB16s")  # clock unit, fingerprint, protocol, real's size, table
+_UNITS = ("ticks", "cycles", "microseconds")
+_IDLE_INSTRUCTIONS = 2  # the empty function sets its result and returns
+_HANDSHAKE_SECONDS = 8.0  # opening the port restarts an Arduino, and its boot loader lingers
+_RESTARTS_IN_A_CALL = 3
+_REFLASH = "Flash this library with `lmpcgen build --upload`."
+
+
+class Target:
+    """A `Controller` at the far end of a serial line. Get one from `open_target` or `connect`.
+
+    `work` has one entry for each call since `reset`, in `unit`: from the function's first
+    instruction to its return. If the target's clock does not run, `unit` is None and so is each.
+    """
+
+    def __init__(
+        self,
+        line: Line,
+        sources: Sources,
+        *,
+        entry: Entry = "step",
+        timeout: float = 10.0,
+        build: BuildResult | None = None,
+    ) -> None:
+        self.build, self.link = build, Link(line)
+        self.work: list[int | None] = []
+        self.restarts = 0  # that were recovered from
+        self._sources, self._timeout = sources, timeout
+        self._entry = Command.STEP if entry == "step" else Command.SAFE_POLICY
+        self._real = np.dtype(sources.precision).newbyteorder("<")
+        self._budget: int | None = None
+        self._history: list[tuple[Command, bytes]] = []  # all that set the workspace's state
+        self.unit: str | None = self._handshake()
+        self._scale: float | None = None  # ticks per instruction
+        if build is not None:
+            self._scale = local_boards()[build.board].emulator.ticks_per_instruction
+            self.unit = "instructions" if self._scale else None
+        self.reset()
+        self._overhead = min(self._outcome(self._ask(Command.IDLE))[0] for _ in range(3))
+
+    def reset(self) -> None:
+        """Call NAME_init. A budget that was set stays set."""
+        self._history, self.work = [], []
+        self._change(Command.INIT)
+        if self._budget is not None:
+            self.set_budget(self._budget)
+
+    def step(self, x: Array) -> tuple[Array, Status]:
+        return self._call(self._entry, x)
+
+    def safe_policy(self, x: Array) -> tuple[Array, Status]:
+        return self._call(Command.SAFE_POLICY, x)
+
+    def set_budget(self, budget: int) -> None:
+        if not isinstance(budget, int | np.integer) or not 0 <= budget < 2**32:
+            raise InputError(f"budget: {budget!r} is not a whole number from 0 to {2**32 - 1}.")
+        self._budget = int(budget)
+        self._change(Command.BUDGET, struct.pack("<I", budget))
+
+    def stack_used(self) -> int | None:
+        """The whole firmware's deepest stack since it booted, in bytes, if the port paints it."""
+        used, free = struct.unpack("<II", self._ask(Command.STACK))
+        if used and not free:
+            raise CheckError(
+                f"the stack overflowed its {used:,} B. Generate a smaller library (--columns, "
+                "--policy safe), or choose a board with more RAM."
+            )
+        return int(used) or None
+
+    def _call(self, command: Command, x: Array) -> tuple[Array, Status]:
+        with np.errstate(over="ignore"):  # beyond the target's range is infinite there
+            state = np.asarray(x, dtype=self._real)
+        if state.shape != (self._sources.n,):
+            raise InputError(f"x: expected {self._sources.n} numbers, not shape {state.shape}.")
+        ticks, u, status = self._outcome(self._change(command, state.tobytes()))
+        if self._scale:
+            count = round(ticks / self._scale) - round(self._overhead / self._scale)
+            self.work.append(count + _IDLE_INSTRUCTIONS)
+        else:
+            self.work.append(max(ticks - self._overhead, 0) if self.unit else None)
+        return u, status
+
+    def _outcome(self, reply: bytes) -> tuple[int, Array, Status]:
+        try:
+            ticks, u, status = struct.unpack(f"<Q{self._sources.d * self._real.itemsize}sb", reply)
+            return ticks, np.frombuffer(u, self._real).astype(float), Status(status)
+        except (struct.error, ValueError) as error:
+            raise CheckError(f"the target's reply makes no sense ({error}). {_REFLASH}") from error
+
+    def _change(self, command: Command, payload: bytes = b"") -> bytes:
+        reply = self._ask(command, payload)
+        self._history.append((command, payload))
+        return reply
+
+    def _ask(self, command: Command, payload: bytes = b"") -> bytes:
+        """The controller is deterministic, so replaying its calls undoes a restart exactly."""
+        for attempt in range(_RESTARTS_IN_A_CALL + 1):
+            try:
+                if attempt:
+                    self.restarts += 1
+                    self._handshake()
+                    for earlier in self._history:
+                        self.link.request(*earlier, self._timeout)
+                return self.link.request(command, payload, self._timeout)
+            except RestartedError:
+                continue
+        raise CheckError(
+            f"the target keeps restarting, at call {len(self.work) + 1} of this run. Look for a "
+            "watchdog, a weak supply, a stack overflow or a fault in the firmware."
+        )
+
+    def _handshake(self) -> str:
+        """Make sure that the firmware holds this very library, and return its clock's unit."""
+        reply = self.link.request(Command.HELLO, b"", min(self._timeout, _HANDSHAKE_SECONDS))
+        if len(reply) != _IDENTITY.size or reply[5] != PROTOCOL or reply[0] >= len(_UNITS):
+            raise CheckError(f"the firmware is of another version of lmpcgen. {_REFLASH}")
+        unit, fingerprint, _, real_size, table = _IDENTITY.unpack(reply)
+        theirs, ours = table.rstrip(b"\0").decode(errors="replace"), self._sources.table_hash
+        if theirs != ours:
+            raise CheckError(f"wrong firmware: it holds table {theirs}, not {ours}. {_REFLASH}")
+        if fingerprint != self._sources.fingerprint:
+            raise CheckError(
+                "wrong firmware: it holds this table, but was built from other sources (another "
+                f"back end, policy or precision, or an edited file). {_REFLASH}"
+            )
+        if real_size != self._real.itemsize:
+            raise CheckError(
+                f"the target's numbers have {8 * real_size} bits, so it cannot run a "
+                f"{self._sources.precision} library. Generate one with --precision float32."
+            )
+        return str(_UNITS[unit])
+
+
+@contextmanager
+def connect(
+    sources: Sources, build: BuildResult, *, entry: Entry = "step", timeout: float = 120.0
+) -> Iterator[Target]:
+    """Emulate a built image."""
+    if build.image is None:
+        raise CheckError(build.summary())
+    emulator = local_boards()[build.board].emulator
+    with emulate(emulator, build.image) as port, open_line(port, BAUD) as line:
+        yield Target(line, sources, entry=entry, timeout=timeout, build=build)
+
+
+@contextmanager
+def open_target(
+    library: Library | PathLike,
+    board: str | None = None,
+    *,
+    port: str | None = None,
+    baud: int = BAUD,
+    entry: Entry = "step",
+    timeout: float | None = None,
+) -> Iterator[Target]:
+    """The library on an emulated board, built first if need be; or on whatever is at `port`.
+
+    `timeout` is the time in seconds after which a request has failed.
+    """
+    library = open_library(library)
+    chosen, sources = find_board(board or default_board(library)), Sources.of(library)
+    if timeout is None:
+        timeout = 120.0 if library.backend == "cvxpygen" else 10.0
+    with ExitStack() as stack:
+        if port is not None:
+            line = stack.enter_context(open_line(port, baud))
+            yield Target(line, sources, entry=entry, timeout=timeout)
+        elif isinstance(chosen, Board):
+            build = build_firmware(library, chosen.name)
+            yield stack.enter_context(connect(sources, build, entry=entry, timeout=timeout))
+        else:
+            raise InputError(
+                f"port: {chosen.name} has no emulator. Flash it with `lmpcgen build --upload` and "
+                f"add --port PORT, or choose one of {', '.join(local_boards())}."
+            )

@@ -1,0 +1,188 @@
+"""`lmpcgen build`: the HIL firmware around a library, through PlatformIO."""
+
+import re
+import shlex
+import subprocess
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from lmpcgen.errors import CheckError, InputError, MissingToolError
+from lmpcgen.library.folder import Library, open_library
+from lmpcgen.support import tools
+from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.targets import pio
+from lmpcgen.targets.boards import Board, StockBoard, default_board, find_board, local_boards
+from lmpcgen.targets.image import inspect_image
+from lmpcgen.targets.project import Files, Sources, digest, project_files, read_folder
+from lmpcgen.targets.result import BuildResult
+from lmpcgen.targets.stack import estimate_stack
+
+_STAMP = "firmware.sha256"  # of the project and the image that it gave
+
+
+def build_firmware(
+    library: Library | PathLike,
+    board: str | None = None,
+    *,
+    upload: bool = False,
+    port: str | None = None,
+) -> BuildResult:
+    """Write the project `DIR/firmware/BOARD` and build it, unless its image is up to date.
+
+    Firmware that does not fit gives a result that has not passed, with the numbers and a remedy.
+    With `upload` the image is flashed, through `port` if the board is programmed over one.
+    """
+    library = open_library(library)
+    target = find_board(board or default_board(library))
+    sources, project = Sources.of(library), library.path / "firmware" / target.name
+    if isinstance(target, StockBoard):
+        result = _build_stock(sources, target, project, upload, port)
+    else:
+        command = _upload_command(target, port) if upload else None
+        result = build_sources(sources, target.name, project)
+        if not result.passed:
+            result = replace(result, advice=_remedy(library, target, result))
+        elif command:
+            _upload(command, project)
+            result = replace(result, uploaded=True)
+    library.record(f"build-{target.name}", result.as_dict())
+    return result
+
+
+def build_sources(sources: Sources, board: str, project: Path) -> BuildResult:
+    """Build any C that has the generated API, for a board that has an emulator."""
+    target = find_board(board)
+    if not isinstance(target, Board):
+        raise InputError(f"board: {board} has no emulator. Choose {', '.join(local_boards())}.")
+    if sources.precision == "float64" and target.prefix == "avr-":
+        raise InputError(
+            f"board: a double has only 32 bits on {target.name}. Generate a native library "
+            "with --precision float32, or choose another board."
+        )
+    tools.require_all(target.tools)
+    files = project_files(sources, target)
+    _write_project(project, files)
+    result = BuildResult(target.name, project, flash_limit=target.flash, ram_limit=target.ram)
+    overflowed = False
+    if not _is_current(project, files):
+        _discard_image(project)
+        try:
+            output = pio.build_local(files, target)
+        except pio.ObjectTooLargeError:
+            limits = f"one array passes 32,767 B, and tables must fit its {target.ram:,} B of RAM"
+            return replace(result, shortfall=limits)
+        overflowed = output.overflowed
+        for name, content in output.files.items():
+            write_atomically(project / name, content)
+        if not overflowed:
+            write_atomically(project / _STAMP, digest(files | output.files))
+    result = _measured(result, project / pio.ELF, target, overflowed)
+    if not result.passed:
+        _discard_image(project)
+    return result
+
+
+def _measured(result: BuildResult, elf: Path, board: Board, overflowed: bool) -> BuildResult:
+    contents, stack = inspect_image(elf.read_bytes()), estimate_stack(elf, board.prefix)
+    needs = {"flash": (contents.flash, board.flash), "RAM": (contents.ram + stack, board.ram)}
+    shortfall = "; ".join(
+        f"it needs {need:,} B of {memory}, {need - limit:,} more than there is"
+        for memory, (need, limit) in needs.items()
+        if need > limit
+    ) or ("the padding between its sections overflows" if overflowed else None)
+    image = None if shortfall else elf
+    return replace(result, **asdict(contents), stack=stack, image=image, shortfall=shortfall)
+
+
+def _is_current(project: Path, files: Files) -> bool:
+    try:
+        image = {name: (project / name).read_bytes() for name in (pio.ELF, pio.HEX)}
+        return (project / _STAMP).read_bytes() == digest(files | image).encode()
+    except OSError:
+        return False
+
+
+def _discard_image(project: Path) -> None:
+    for name in (_STAMP, pio.ELF, pio.HEX):
+        (project / name).unlink(missing_ok=True)
+
+
+def _write_project(project: Path, files: Files) -> None:
+    """Touch only what changed. `src/controller` is a mirror, so an earlier library's files go."""
+    mirror = project / "src" / "controller"
+    for name in read_folder(mirror):
+        if f"src/controller/{name}" not in files:
+            (mirror / name).unlink(missing_ok=True)
+    for name, content in files.items():
+        if not (project / name).is_file() or (project / name).read_bytes() != content:
+            write_atomically(project / name, content)
+
+
+def _remedy(library: Library, board: Board, result: BuildResult) -> str:
+    options = [f"--columns below its {library.table.columns}"]
+    if library.backend == "cvxpygen":
+        options.append("--backend native")
+    elif library.precision == "float64":
+        options.append("--precision float32")
+    if library.policy == "lmpc":
+        options.append("--policy safe")
+    flash, ram = result.flash or 0, (result.ram or 0) + (result.stack or 0)
+    larger = [
+        other.name
+        for other in local_boards().values()
+        if other.ram > board.ram and other.flash >= flash and other.ram >= ram
+    ]
+    boards = f", or choose a larger board ({', '.join(larger)})" if larger else ""
+    return f"Generate the library again with {' or '.join(options)}{boards}."
+
+
+def _upload_command(board: Board, port: str | None) -> list[str]:
+    if not board.uploader:
+        raise InputError(
+            f"upload: {board.name} is for the emulator only. For real hardware, give the board's "
+            "PlatformIO id, such as nucleo_f446re."
+        )
+    if "{port}" in board.uploader and not port:
+        raise InputError(f"port: {board.name} is flashed over its serial port. Add --port PORT.")
+    program, *words = board.uploader
+    return [tools.require(program), *(str(port) if word == "{port}" else word for word in words)]
+
+
+def _upload(command: list[str], project: Path) -> None:
+    done = subprocess.run(command, cwd=project, stdin=subprocess.DEVNULL, capture_output=True)
+    if done.returncode:
+        said = (done.stdout + done.stderr).decode(errors="replace").strip()[-1000:]
+        raise CheckError(f"{Path(command[0]).name} failed. Is the board connected?\n{said}")
+
+
+def _build_stock(
+    sources: Sources, board: StockBoard, project: Path, upload: bool, port: str | None
+) -> BuildResult:
+    """Downloading a platform is left to the user: it is large, and needs a network."""
+    files = project_files(sources, board)
+    settings = project / "platformio.ini"
+    if settings.is_file() and board.platform.encode() in settings.read_bytes():
+        del files[settings.name]  # it may have the user's own upload settings by now
+    _write_project(project, files)
+    if not board.installed:
+        advice = (
+            f"Nothing was compiled, as PlatformIO's {board.platform} platform is not installed. "
+            f"Download it with `pio pkg install -d {shlex.quote(str(project))}`, then build again."
+        )
+        if upload:
+            raise MissingToolError(f"wrote {settings}. {advice}")
+        return BuildResult(board.name, project, advice=advice)
+    log = pio.build_stock(project, upload=upload, port=port)
+    sizes: dict[str, tuple[int | None, int | None]] = {"RAM": (None, None), "Flash": (None, None)}
+    for memory, used, limit in re.findall(r"(RAM|Flash):.*used (\d+) bytes from (\d+)", log):
+        sizes[memory] = int(used), int(limit)
+    return BuildResult(
+        board.name,
+        project,
+        image=project / ".pio" / "build" / board.name / pio.ELF,
+        flash=sizes["Flash"][0],
+        flash_limit=sizes["Flash"][1],
+        ram=sizes["RAM"][0],
+        ram_limit=sizes["RAM"][1],
+        uploaded=upload,
+    )
