@@ -48,6 +48,7 @@ for group in "$@"; do
     tests)
         need g++ has g++
         need cmake has cmake
+        need arduino-builder has arduino-builder
         need git has git
         ;;
     *)
