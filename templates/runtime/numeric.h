@@ -14,8 +14,10 @@ typedef char real_has_the_generated_width[sizeof(real) == REAL_BYTES ? 1 : -1];
 /* -O2 leaves even two-turn loops rolled, which triples their cost. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
 #define UNROLLED _Pragma("GCC unroll 4")
+#define FULLY_UNROLLED _Pragma("GCC unroll 24")
 #else
 #define UNROLLED
+#define FULLY_UNROLLED
 #endif
 
 #ifdef __GNUC__
@@ -23,6 +25,23 @@ typedef char real_has_the_generated_width[sizeof(real) == REAL_BYTES ? 1 : -1];
 #else
 #define ALWAYS_INLINE static inline
 #endif
+
+#if REAL_BYTES == 4 && defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP) && (__ARM_FP & 4)
+#define HAS_ARM_FPU 1
+#else
+#define HAS_ARM_FPU 0
+#endif
+
+/* sum + a * b. Arm's instruction rounds twice, so every target computes the same bits. */
+ALWAYS_INLINE real plus_product(real sum, real a, real b)
+{
+#if HAS_ARM_FPU
+    __asm__("vmla.f32 %0, %1, %2" : "+t"(sum) : "t"(a), "t"(b));
+    return sum;
+#else
+    return sum + a * b;
+#endif
+}
 
 ALWAYS_INLINE real magnitude(real value)
 {
@@ -36,7 +55,7 @@ ALWAYS_INLINE real magnitude(real value)
 /* For value >= 0. The library's call would bring in errno and its kilobyte of RAM. */
 ALWAYS_INLINE real square_root(real value)
 {
-#if REAL_BYTES == 4 && defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP) && (__ARM_FP & 4)
+#if HAS_ARM_FPU
     __asm__("vsqrt.f32 %0, %1" : "=t"(value) : "t"(value));
     return value;
 #elif REAL_BYTES == 4
@@ -61,7 +80,7 @@ ALWAYS_INLINE real clamp(real value, real lower, real upper)
 ALWAYS_INLINE real dot(const real *a, const real *b, int length)
 {
     real sum = a[0] * b[0];
-    UNROLLED for (int i = 1; i < length; ++i) sum += a[i] * b[i];
+    UNROLLED for (int i = 1; i < length; ++i) sum = plus_product(sum, a[i], b[i]);
     return sum;
 }
 

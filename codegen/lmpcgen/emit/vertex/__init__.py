@@ -1,0 +1,1 @@
+"""The native and cvxpygen C of a vertex table."""

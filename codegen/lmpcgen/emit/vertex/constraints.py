@@ -1,0 +1,41 @@
+"""The rows that plans are verified against."""
+
+import numpy as np
+
+from lmpcgen.control.columns import Columns
+from lmpcgen.emit.cdata import CData, rounded_towards
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.support.arrays import Array
+
+
+def unit_rows(rows: Halfspaces) -> Array:
+    """(H, h) with 1-norm 1, so that one tolerance is the same distance for every row."""
+    return np.asarray(np.c_[rows.H, rows.h] / np.abs(rows.H).sum(axis=1, keepdims=True))
+
+
+def add_rows(data: CData, name: str, rows: Halfspaces, meaning: str) -> None:
+    data.define(name.upper(), len(rows), meaning)
+    data.reals(name, unit_rows(rows), f"(H, h): {meaning}")
+
+
+def add_constraints(data: CData, columns: Columns) -> None:
+    plant, guarded = columns.plant, columns.plant.guarded
+    data.define("HORIZON", plant.horizon, "the paper's N")
+    add_rows(data, "input_rows", guarded.U, "facets of U")
+    for name, rows, of in (
+        ("state_rows", guarded.X, "X"),
+        ("safe_rows", columns.safe_set.facets, "the safe set"),
+    ):
+        add_rows(data, name, rows.tightened(guarded.W.support(rows.H)), f"facets of {of}, less W")
+    limits = unit_rows(plant.X)[:, -1] + np.where(plant.X.is_bound, 0, plant.margin.min() / -8)
+    limits = rounded_towards(limits, data.precision, +1)
+    data.reals("state_limits", limits, "h of X itself, for the measured state")
+    # W with its margin is the hull of some vertices, if it is no box, plus a box.
+    is_box = plant.W.is_box
+    box = guarded.W if is_box else plant.W.box(-plant.margin, plant.margin)
+    data.define("W_VERTICES", 0 if is_box else len(plant.W.vertices), "0 if W is a box")
+    if not is_box:
+        data.reals("W_vertices", plant.W.vertices, "W with its margin is their hull, plus the box")
+    data.reals("W_lower", -box.support(-np.eye(plant.n)), "the box of W with its margin")
+    data.reals("W_upper", box.support(np.eye(plant.n)), "likewise")
+    data.reals("W_extent", guarded.W.extent * (1 + 1e-6), "at least the size of each entry of w")

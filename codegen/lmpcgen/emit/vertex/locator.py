@@ -1,0 +1,101 @@
+"""The data by which the C finds a state's simplex: bisection, a search tree, or the LP itself."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lmpcgen.control.columns import Columns
+from lmpcgen.control.rounding import Tolerances
+from lmpcgen.emit.cdata import CData, rounded
+from lmpcgen.geometry.hull import Hull
+from lmpcgen.geometry.lower_hull import LowerHull
+from lmpcgen.geometry.search_tree import search_tree
+from lmpcgen.support.arrays import Array, Indices
+
+
+@dataclass(frozen=True)
+class Locator:
+    header: str
+    limit: tuple[str, int, str]  # its worst case, for the public header
+
+    @property
+    def is_simplex(self) -> bool:
+        return self.header == "locate_by_simplex.h"
+
+
+def add_locator(data: CData, columns: Columns, tolerance: Tolerances, with_planes: bool) -> Locator:
+    """`with_planes` adds the pieces of Q, which only the native optimiser needs."""
+    n = columns.plant.n
+    locator = None
+    if n <= 2 and columns.safe_set.volume > 0:
+        add = _add_line if n == 1 else _add_tree
+        locator = add(data, columns, tolerance, with_planes)
+    data.define("LOOKUP_COVERS_GOAL", locator is not None, "else the goal set is tested first")
+    pivots = 2 * phase_pivots(n)
+    return locator or Locator(
+        "locate_by_simplex.h", ("SAFE_MAX_PIVOTS", pivots, "the safe policy's worst case")
+    )
+
+
+def phase_pivots(dimension: int) -> int:
+    return 12 * (dimension + 1)
+
+
+def _pieces(columns: Columns) -> tuple[Indices, Array]:
+    """Q's simplices and planes. In the goal set only its own vertices count, for u = K x."""
+    m = len(columns.goal.vertices)
+    outside = columns.goal.states.facets.excess(columns.x) > 0
+    used = np.flatnonzero(outside | (np.arange(len(columns)) < m))
+    Q = LowerHull.of(columns.x[used], columns.J[used])
+    return used[Q.simplices], Q.planes
+
+
+def _depth_limit(depth: int) -> tuple[str, int, str]:
+    return "SAFE_MAX_DEPTH", depth, "comparisons: the safe policy's worst case"
+
+
+def _add_line(data: CData, columns: Columns, _: Tolerances, with_planes: bool) -> Locator:
+    segments, planes = _pieces(columns)
+    ends = np.unique(segments)
+    ends = ends[np.argsort(columns.x[ends, 0])]
+    data.define("SEGMENTS", len(ends) - 1, "pieces of Q")
+    data.integers("line_columns", ends, "the corners of Q, from left to right")
+    if with_planes:
+        middles = (columns.x[ends[1:]] + columns.x[ends[:-1]]) / 2
+        on_top = (np.c_[middles, np.ones(len(middles))] @ planes.T).argmax(axis=1)
+        data.reals("cost_planes", planes[on_top], "(slope, offset) of each piece of Q")
+    return Locator("locate_on_line.h", _depth_limit((len(ends) - 2).bit_length()))
+
+
+def _add_tree(
+    data: CData, columns: Columns, tolerance: Tolerances, with_planes: bool
+) -> Locator | None:
+    triangles, planes = _pieces(columns)
+    corners = columns.x[triangles]
+    opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
+    triangles = np.take_along_axis(triangles, np.argsort(opposite, axis=1, kind="stable"), axis=1)
+    # The float64 figures stay above the hull's own errors.
+    unit = max(tolerance.roundoff, 1e-12) * float(np.abs(columns.x).max())
+    shifts = unit * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+    region = _in_order(Hull.of((columns.safe_set.vertices[:, None] + shifts).reshape(-1, 2)))
+    reach = min(max(16 * unit, 1e-9), tolerance.residual * 0.7)
+    try:
+        stored = partial(rounded, precision=data.precision)
+        tree = search_tree(columns.x[triangles], region, 3 * unit, reach, stored)
+    except ArithmeticError:
+        return None  # the hull was too thin for its triangles to be trusted; the LP needs none
+    data.define("TREE_NODES", len(tree.lines), "of the search tree")
+    data.reals("tree_lines", tree.lines, "(slope, offset): the second subtree lies above")
+    data.integers("tree_sizes", tree.first_sizes, "nodes in each first subtree")
+    data.integers("leaf_columns", triangles[tree.leaves], "each leaf's triangle, longest edge first")
+    if with_planes:
+        used, leaf_planes = np.unique(tree.leaves, return_inverse=True)
+        data.integers("leaf_planes", leaf_planes, "each leaf's piece of Q")
+        data.reals("cost_planes", planes[used], "(slope, offset) of each piece of Q")
+    return Locator("locate_in_plane.h", _depth_limit(tree.depth))
+
+
+def _in_order(polygon: Hull) -> Array:
+    offsets = polygon.vertices - polygon.vertices.mean(axis=0)
+    return polygon.vertices[np.argsort(np.arctan2(offsets[:, 1], offsets[:, 0]))]

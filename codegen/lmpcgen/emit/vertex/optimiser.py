@@ -1,0 +1,88 @@
+"""The constants of the native FTOCP solver. templates/runtime/vertex/ftocp.h has the formulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcgen.control.columns import Columns
+from lmpcgen.control.plant import Plant
+from lmpcgen.emit.cdata import CData
+from lmpcgen.emit.vertex.constraints import add_rows
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.geometry.hull import Hull
+from lmpcgen.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    accuracy: float  # of the cost, relative, for each kind of row
+    pull: float  # on inputs and gains, as a share of the cost's curvature
+    faintest: float  # weight of a direction that the cost ignores, as a share of the largest
+
+
+# A fainter pull biases the optimum less, and conditions the rows worse.
+_TUNING = {"float32": _Tuning(1e-5, 2e-4, 1e-6), "float64": _Tuning(1e-8, 1e-7, 1e-10)}
+
+
+def variables(plant: Plant) -> tuple[int, int]:
+    """How many there are without the feedback gains, and with them."""
+    N, n, d = plant.horizon, plant.n, plant.d
+    nominal = 2 * N * d + 1 + (N - 1) * n
+    return nominal, nominal + N * (N - 1) // 2 * d * n
+
+
+def scratch_size(plant: Plant) -> int:
+    """The reals that the active set and the saved relaxation take. The C asserts it."""
+    nominal, total = variables(plant)
+    square = (total + 1) ** 2 + total**2 + total * (total + 1) // 2
+    return 6 * total + 1 + square + nominal * (nominal + 2)
+
+
+def add_optimiser(data: CData, columns: Columns) -> bool:
+    """Returns whether the hull of the pairs (x, u) is left to linear programming."""
+    plant, tuning = columns.plant, _TUNING[data.precision]
+    nominal, total = variables(plant)
+    data.define("NOMINAL_VARIABLES", nominal, "of the FTOCP, without the feedback gains")
+    data.define("VARIABLES", total, "with them")
+    data.define("COST_ACCURACY", tuning.accuracy, "relative")
+    data.define("COST_PULL", 5 * tuning.pull, "on the bound on Q, relative to the cost")
+    data.define("SMALLEST_COST", 1e-6 * _smallest_cost(columns), "that accuracy is relative to")
+    data.reals("plant_At", plant.A.T, "A transposed")
+    data.reals("plant_Bt", plant.B.T, "B transposed")
+    units = 1 / np.sqrt(2 * tuning.pull * np.diag(plant.R + plant.B.T @ plant.Q @ plant.B))
+    extent = plant.guarded.W.extent
+    # A gain on a coordinate that only the margin disturbs has nothing to gain from being large.
+    extent = np.maximum(extent, 1e-2 * extent.max() or 1.0)
+    data.reals("input_units", units, "a nominal input per unit of its variable")
+    data.reals("gain_units", units[:, None] / extent, "a feedback gain likewise")
+    goal = columns.goal
+    data.define("GOAL_INPUT_ROWS", len(goal.inputs.facets), "facets of K O")
+    for kind, name, weight, region in (
+        ("state", "goal", plant.Q, goal.states),
+        ("input", "inputs", plant.R, goal.inputs),
+    ):
+        whitening = _whitening(weight, tuning.faintest)
+        data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
+        data.reals(f"whitened_{name}", _whitened(region.facets, whitening), "(H, h), with |H| = 1")
+    if plant.n + plant.d > 3:
+        data.define("PAIR_ROWS", 0, "the hull of the pairs (x, u) has too many facets to store")
+        return True
+    add_rows(data, "pair_rows", Hull.of(np.c_[columns.x, columns.u]).facets, "facets of (X, U)")
+    return False
+
+
+def _smallest_cost(columns: Columns) -> float:
+    """The cost of being about the goal set's own size away from it."""
+    O, weight = columns.goal.vertices, columns.plant.Q
+    return max(float(np.einsum("vi,ij,vj->v", O, weight, O).max()), 1e-14)
+
+
+def _whitening(weight: Array, faintest: float) -> Array:
+    values, vectors = np.linalg.eigh(weight)
+    floor = faintest * (values.max() if values.max() > 0 else faintest)
+    return np.asarray((vectors * np.sqrt(2 * np.maximum(values, floor))).T)
+
+
+def _whitened(facets: Halfspaces, whitening: Array) -> Array:
+    H = facets.H @ np.linalg.inv(whitening)
+    return np.asarray(np.c_[H, facets.h] / np.linalg.norm(H, axis=1, keepdims=True))

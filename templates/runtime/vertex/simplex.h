@@ -1,0 +1,189 @@
+/* A primal simplex method that writes a point as a convex mix of columns, in any dimension.
+ *
+ * Phase 1 minimises the 1-norm of the residual, and phase 2 the cost. The weights are updated
+ * along directions from a backward-stable solve, and never solved for afresh: each pivot then adds
+ * a few roundoffs to the residual, however thin the simplex is.
+ */
+
+#define SIMPLEX_ROWS (SIMPLEX_DIMENSION + 1)
+#define IS_RESIDUAL(id) ((id) >= COLUMNS) /* then coordinate (id - COLUMNS) / 2; odd is negative */
+
+typedef struct {
+    int dimension; /* NX for a state, NX + NU for a state and an input */
+    const real *point;
+    unsigned basis[SIMPLEX_ROWS];
+    real weight[SIMPLEX_ROWS];
+    real dual[SIMPLEX_ROWS]; /* the slope; its last entry is the value at the point */
+    real lu[SIMPLEX_ROWS][SIMPLEX_ROWS];
+    uint8_t order[SIMPLEX_ROWS];
+} simplex;
+
+/* A column relative to the point, above a 1; or a residual's unit vector, above a 0. */
+ALWAYS_INLINE void simplex_column(const simplex *lp, int dimension, unsigned id, real *column)
+{
+    if (IS_RESIDUAL(id)) {
+        clear(column, dimension + 1);
+        column[(id - COLUMNS) / 2] = (id - COLUMNS) % 2 ? -1 : 1;
+        return;
+    }
+    UNROLLED for (int i = 0; i < NX; ++i) column[i] = table_X[id * NX + (unsigned)i] - lp->point[i];
+    UNROLLED for (int i = NX; i < dimension; ++i)
+        column[i] = table_U[id * NU + (unsigned)(i - NX)] - lp->point[i];
+    column[dimension] = 1;
+}
+
+/* L U = the basis transposed, with its rows in `order`. Returns 0 if it is singular. */
+ALWAYS_INLINE int simplex_factor(simplex *lp, int dimension)
+{
+    const int rows = dimension + 1;
+    for (int r = 0; r < rows; ++r) {
+        simplex_column(lp, dimension, lp->basis[r], lp->lu[r]);
+        lp->order[r] = (uint8_t)r;
+    }
+    FULLY_UNROLLED for (int k = 0; k < rows; ++k) {
+        int best = k;
+        UNROLLED for (int r = k + 1; r < rows; ++r)
+            if (magnitude(lp->lu[r][k]) > magnitude(lp->lu[best][k])) best = r;
+        if (!(magnitude(lp->lu[best][k]) > 0)) return 0;
+        if (best != k) {
+            const uint8_t row = lp->order[k];
+            real kept[SIMPLEX_ROWS];
+            copy(kept, lp->lu[k], rows);
+            copy(lp->lu[k], lp->lu[best], rows);
+            copy(lp->lu[best], kept, rows);
+            lp->order[k] = lp->order[best];
+            lp->order[best] = row;
+        }
+        for (int r = k + 1; r < rows; ++r) {
+            const real factor = -(lp->lu[r][k] /= lp->lu[k][k]);
+            UNROLLED for (int c = k + 1; c < rows; ++c)
+                lp->lu[r][c] = plus_product(lp->lu[r][c], factor, lp->lu[k][c]);
+        }
+    }
+    return 1;
+}
+
+ALWAYS_INLINE void simplex_duals(simplex *lp, int dimension, int with_cost)
+{
+    real y[SIMPLEX_ROWS];
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
+        const unsigned id = lp->basis[lp->order[r]];
+        y[r] = IS_RESIDUAL(id) ? (real)!with_cost : with_cost ? table_J[id] : 0;
+        UNROLLED for (int c = 0; c < r; ++c) y[r] -= lp->lu[r][c] * y[c];
+    }
+    FULLY_UNROLLED for (int r = dimension; r >= 0; --r) {
+        UNROLLED for (int c = r + 1; c <= dimension; ++c) y[r] -= lp->lu[r][c] * y[c];
+        lp->dual[r] = y[r] /= lp->lu[r][r];
+    }
+}
+
+/* slope . column - cost: the larger, the more the column gains by entering. */
+ALWAYS_INLINE real simplex_merit(const real *slope, int dimension, int with_cost, unsigned id)
+{
+    real merit = dot(slope, table_X + id * NX, NX);
+    if (dimension > NX) merit += dot(slope + NX, table_U + id * NU, NU);
+    return with_cost ? merit - table_J[id] : merit;
+}
+
+/* The column of the largest merit. */
+ALWAYS_INLINE unsigned simplex_price(const simplex *lp, int dimension, int with_cost, real *top)
+{
+    real slope[SIMPLEX_ROWS], best = -VAST;
+    unsigned chosen = 0;
+    copy(slope, lp->dual, dimension);
+    for (unsigned id = 0; id < COLUMNS; ++id) {
+        const real merit = simplex_merit(slope, dimension, with_cost, id);
+        if (merit > best) {
+            best = merit;
+            chosen = id;
+        }
+    }
+    *top = best;
+    return chosen;
+}
+
+/* Brings `id` into the basis. In phase 2 a residual may neither grow nor shrink. */
+ALWAYS_INLINE int simplex_pivot(simplex *lp, int dimension, int with_cost, unsigned id)
+{
+    real d[SIMPLEX_ROWS], size = 0, limit = VAST, pivot = 0, step;
+    int leaving = -1;
+    simplex_column(lp, dimension, id, d);
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
+        UNROLLED for (int c = 0; c < r; ++c) d[r] -= lp->lu[c][r] * d[c];
+        d[r] /= lp->lu[r][r];
+    }
+    FULLY_UNROLLED for (int r = dimension; r >= 0; --r) {
+        UNROLLED for (int c = r + 1; c <= dimension; ++c) d[r] -= lp->lu[c][r] * d[c];
+        size = larger(size, magnitude(d[r]));
+    }
+    /* Harris's test: of the rows that block within a roundoff, the largest pivot. */
+    for (int pass = 0; pass < 2; ++pass)
+        for (int r = 0; r <= dimension; ++r) {
+            const int row = lp->order[r], fixed = with_cost && IS_RESIDUAL(lp->basis[row]);
+            const real rate = fixed ? magnitude(d[r]) : d[r], room = fixed ? 0 : lp->weight[row];
+            if (!(rate > ROUNDOFF * size)) continue;
+            if (pass == 0 && room + ROUNDOFF < limit * rate) limit = (room + ROUNDOFF) / rate;
+            if (pass == 1 && room <= limit * rate && rate > pivot) {
+                pivot = rate;
+                leaving = row;
+            }
+        }
+    if (leaving < 0) return 0;
+    step = with_cost && IS_RESIDUAL(lp->basis[leaving]) ? 0 : lp->weight[leaving] / pivot;
+    for (int r = 0; r <= dimension; ++r)
+        lp->weight[lp->order[r]] = larger(lp->weight[lp->order[r]] - step * d[r], 0);
+    lp->basis[leaving] = id;
+    lp->weight[leaving] = step;
+    return 1;
+}
+
+ALWAYS_INLINE real simplex_residual(const simplex *lp, int dimension)
+{
+    real sum = 0;
+    for (int r = 0; r <= dimension; ++r)
+        if (IS_RESIDUAL(lp->basis[r])) sum += lp->weight[r];
+    return sum;
+}
+
+/* Runs one phase. Returns the largest merit, so that slope . column - cost <= it for all columns;
+ * phase 1 returns VAST once no residual is left. */
+ALWAYS_INLINE real simplex_phase(simplex *lp, int dimension, int with_cost)
+{
+    real top = VAST;
+    for (int pivots = 0;; ++pivots) {
+        real gain, noise = 0;
+        unsigned id;
+        if (!with_cost && simplex_residual(lp, dimension) <= 2 * ROUNDOFF) return VAST;
+        if (!simplex_factor(lp, dimension)) return top;
+        simplex_duals(lp, dimension, with_cost);
+        id = simplex_price(lp, dimension, with_cost, &top);
+        gain = top - dot(lp->dual, lp->point, dimension) + lp->dual[dimension];
+        for (int i = 0; i < dimension; ++i) {
+            const real size = magnitude(lp->dual[i]);
+            noise += size * magnitude(lp->point[i]);
+            if (!with_cost && size - 1 > larger(gain, REAL(1e-3))) {
+                gain = size - 1;
+                id = COLUMNS + 2 * (unsigned)i + (lp->dual[i] < 0);
+            }
+        }
+        noise += magnitude(top) + (with_cost ? 8 * magnitude(lp->dual[dimension]) : 0);
+        if (!(gain > 2 * ROUNDOFF * noise) || pivots == PHASE_PIVOTS) return top;
+        for (int r = 0; r <= dimension; ++r)
+            if (lp->basis[r] == id) return top;
+        if (!simplex_pivot(lp, dimension, with_cost, id)) return top;
+    }
+}
+
+/* Starts from one column, with the rest of the way to the point as residuals. */
+ALWAYS_INLINE void simplex_start(simplex *lp, int dimension, const real *point, unsigned first)
+{
+    real offset[SIMPLEX_ROWS];
+    lp->point = point;
+    simplex_column(lp, dimension, first, offset);
+    for (int i = 0; i < dimension; ++i) {
+        lp->basis[i] = COLUMNS + 2 * (unsigned)i + (offset[i] > 0);
+        lp->weight[i] = magnitude(offset[i]);
+    }
+    lp->basis[dimension] = first;
+    lp->weight[dimension] = 1;
+}
