@@ -1,0 +1,1 @@
+"""The tube method: nominal runs inside an invariant zonotope, for any number of states."""
