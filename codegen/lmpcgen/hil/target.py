@@ -15,7 +15,7 @@ from lmpcgen.hil.link import Line, Link, RestartedError, open_line
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
-from lmpcgen.targets.boards import Board, default_board, find_board, local_boards
+from lmpcgen.targets.boards import BOARDS, Board, default_board, find_board
 from lmpcgen.targets.build import build_firmware
 from lmpcgen.targets.project import Sources
 from lmpcgen.targets.result import BuildResult
@@ -57,7 +57,7 @@ class Target:
         self.unit: str | None = self._handshake()
         self._scale: float | None = None  # ticks per instruction
         if build is not None:
-            self._scale = local_boards()[build.board].emulator.ticks_per_instruction
+            self._scale = BOARDS[build.board].emulator.ticks_per_instruction
             self.unit = "instructions" if self._scale else None
         self.reset()
         self._overhead = min(self._outcome(self._ask(Command.IDLE))[0] for _ in range(3))
@@ -162,7 +162,7 @@ def connect(
     """Emulate a built image."""
     if build.image is None:
         raise CheckError(build.summary())
-    emulator = local_boards()[build.board].emulator
+    emulator = BOARDS[build.board].emulator
     with emulate(emulator, build.image) as port, open_line(port, BAUD) as line:
         yield Target(line, sources, entry=entry, timeout=timeout, build=build)
 
@@ -195,5 +195,5 @@ def open_target(
         else:
             raise InputError(
                 f"port: {chosen.name} has no emulator. Flash it with `lmpcgen build --upload` and "
-                f"add --port PORT, or choose one of {', '.join(local_boards())}."
+                f"add --port PORT, or choose one of {', '.join(BOARDS)}."
             )

@@ -5,7 +5,6 @@ import json
 import os
 import re
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 from lmpcgen.errors import InputError
@@ -77,19 +76,10 @@ _STOCK_EXAMPLES = ("nucleo_f446re", "teensy41", "esp32dev", "pico")
 _WORD = r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}"  # all that may reach platformio.ini or name a folder
 
 
-@cache
-def local_boards() -> dict[str, Board]:
-    """The boards that have an emulator, by name."""
-    files = sorted((shipped("firmware") / "platform" / "boards").glob("*.json"))
-    return {file.stem: _read_board(file) for file in files}
-
-
 def find_board(name: str) -> Board | StockBoard:
     """A board by our name, an alias, PlatformIO's id, or `PLATFORM:ID`."""
     known = {
-        _plain(alias): board
-        for board in local_boards().values()
-        for alias in (board.name, *board.aliases)
+        _plain(alias): board for board in BOARDS.values() for alias in (board.name, *board.aliases)
     }
     if _plain(name) in known:
         return known[_plain(name)]
@@ -97,10 +87,10 @@ def find_board(name: str) -> Board | StockBoard:
         return StockBoard(match[2], match[1])
     if re.fullmatch(_WORD, name) and (platform := _stock_platform(name)):
         return StockBoard(name, platform)
-    close = difflib.get_close_matches(name.lower(), [*local_boards(), *_STOCK_EXAMPLES], n=1)
+    close = difflib.get_close_matches(name.lower(), [*BOARDS, *_STOCK_EXAMPLES], n=1)
     raise InputError(
         f"board: {name!r} is not known.{f' Did you mean {close[0]}?' if close else ''} "
-        f"Choose one of {', '.join(local_boards())}, or a PlatformIO id such as "
+        f"Choose one of {', '.join(BOARDS)}, or a PlatformIO id such as "
         f"{', '.join(_STOCK_EXAMPLES)}. Write any other PlatformIO board as PLATFORM:ID."
     )
 
@@ -142,3 +132,9 @@ def _read_board(file: Path) -> Board:
         emulator=Emulator(**ours["emulator"]),
         uploader=tuple(ours.get("uploader", ())),
     )
+
+
+BOARDS = {
+    file.stem: _read_board(file)
+    for file in sorted((shipped("firmware") / "platform" / "boards").glob("*.json"))
+}

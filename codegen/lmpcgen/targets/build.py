@@ -11,7 +11,7 @@ from lmpcgen.library.folder import Library, open_library
 from lmpcgen.support import tools
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.targets import pio
-from lmpcgen.targets.boards import Board, StockBoard, default_board, find_board, local_boards
+from lmpcgen.targets.boards import BOARDS, Board, StockBoard, default_board, find_board
 from lmpcgen.targets.image import inspect_image
 from lmpcgen.targets.project import Files, Sources, digest, project_files, read_folder
 from lmpcgen.targets.result import BuildResult
@@ -53,7 +53,7 @@ def build_sources(sources: Sources, board: str, project: Path) -> BuildResult:
     """Build any C that has the generated API, for a board that has an emulator."""
     target = find_board(board)
     if not isinstance(target, Board):
-        raise InputError(f"board: {board} has no emulator. Choose {', '.join(local_boards())}.")
+        raise InputError(f"board: {board} has no emulator. Choose {', '.join(BOARDS)}.")
     if sources.precision == "float64" and target.prefix == "avr-":
         raise InputError(
             f"board: a double has only 32 bits on {target.name}. Generate a native library "
@@ -129,7 +129,7 @@ def _remedy(library: Library, board: Board, result: BuildResult) -> str:
     flash, ram = result.flash or 0, (result.ram or 0) + (result.stack or 0)
     larger = [
         other.name
-        for other in local_boards().values()
+        for other in BOARDS.values()
         if other.ram > board.ram and other.flash >= flash and other.ram >= ram
     ]
     boards = f", or choose a larger board ({', '.join(larger)})" if larger else ""

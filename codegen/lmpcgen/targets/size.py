@@ -7,7 +7,7 @@ from pathlib import Path
 from lmpcgen.errors import CheckError
 from lmpcgen.support import tools
 from lmpcgen.support.files import PathLike
-from lmpcgen.targets.boards import local_boards
+from lmpcgen.targets.boards import BOARDS
 from lmpcgen.targets.image import inspect_image
 
 
@@ -16,7 +16,7 @@ def library_flash(folder: PathLike) -> int:
 
     `folder` is a generated folder, or its `src`.
     """
-    board = local_boards()["stm32f405"]
+    board = BOARDS["stm32f405"]
     tools.require_all(board.tools)
     source = Path(folder) / "src" if (Path(folder) / "src").is_dir() else Path(folder)
     files = sorted(f"./{file.relative_to(source)}" for file in source.rglob("*.c"))

@@ -1,0 +1,130 @@
+"""`lmpcgen hil`: disturbed closed loops between the Python plant and a target."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from lmpcgen.control.cost import run_cost
+from lmpcgen.control.sampling import in_goal, sample_states
+from lmpcgen.control.simulation import DisturbanceKind, make_disturbance, simulate
+from lmpcgen.errors import InputError
+from lmpcgen.hil.compare import against_host, against_python
+from lmpcgen.hil.result import HilResult, TargetRun
+from lmpcgen.hil.target import BAUD, Target, open_target
+from lmpcgen.library.folder import Library, open_library
+from lmpcgen.problem.logs import write_log
+from lmpcgen.problem.model import Problem
+from lmpcgen.support import tools
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.support.progress import track
+from lmpcgen.table.model import Table
+from lmpcgen.targets.boards import default_board, find_board
+
+# Both are taken in turn. Their lengths share no factor, so every pairing comes up.
+_KINDS: tuple[DisturbanceKind, ...] = ("vertex", "random", "adversarial")
+_PLACES: tuple[Literal["vertices", "boundary", "interior"], ...] = (
+    "vertices",
+    "interior",
+    "boundary",
+    "vertices",
+)
+_RUNS_AND_STEPS = {"native": (24, 30), "cvxpygen": (4, 12)}  # an interior-point step is slow
+_MOST_STEPS = 10**7
+
+
+def run_hil(
+    library: Library | PathLike,
+    board: str | None = None,
+    *,
+    port: str | None = None,
+    baud: int = BAUD,
+    runs: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
+    budget: int | None = None,
+    timeout: float | None = None,
+) -> HilResult:
+    """Close the loop with the library on an emulated board, or on a real one at `port`.
+
+    For an emulator the firmware is built if it is missing or stale. `budget` replaces the
+    library's work budget, and `timeout` is the seconds after which a request has failed.
+    """
+    library = open_library(library)
+    name = find_board(board or default_board(library)).name
+    usual_runs, usual_steps = _RUNS_AND_STEPS[library.backend]
+    runs, steps = usual_runs if runs is None else runs, usual_steps if steps is None else steps
+    _check_settings(runs, steps, seed, baud, timeout)
+    tools.require("cc")
+    problem = library.table.problem
+    with open_target(library, board, port=port, baud=baud, timeout=timeout) as target:
+        if budget is not None:
+            target.set_budget(budget)
+        done = close_loops(library.table, target, runs, steps, np.random.default_rng(seed))
+        stack = target.stack_used()
+    loops = [each.run for each in done]
+    result = HilResult(
+        board=name,
+        port=port,
+        runs=done,
+        unit=target.unit,
+        logs=_write_logs(library.path / "logs" / name, problem, done),
+        host=against_host(library, loops, budget),
+        python=against_python(library, loops),
+        flash=target.build.flash if target.build else None,
+        ram=target.build.ram if target.build else None,
+        stack=stack,
+        retransmissions=target.link.retransmissions,
+        restarts=target.restarts,
+    )
+    library.record(f"hil-{name}", result.as_dict())
+    return result
+
+
+def close_loops(
+    table: Table, target: Target, runs: int, steps: int, rng: np.random.Generator
+) -> tuple[TargetRun, ...]:
+    """Run from the problem's own starts, then from all over the safe set."""
+    done = []
+    for index, start in enumerate(track(_starts(table, runs, rng), "HIL runs")):
+        kind = _KINDS[index % len(_KINDS)]
+        disturbance = make_disturbance(table.problem, kind, rng)
+        run = simulate(table.problem, target, start, steps, disturbance)
+        inside = tuple(bool(in_goal(table, x)) for x in run.states[:-1])
+        done.append(TargetRun(run, kind, tuple(target.work), inside, run_cost(table, run)))
+    return tuple(done)
+
+
+def _starts(table: Table, count: int, rng: np.random.Generator) -> list[Array]:
+    own = list(table.problem.learning.starts[: math.ceil(count / 4)])
+    share = math.ceil(count / len(_PLACES))
+    pools = [sample_states(table, share, rng, where=place) for place in _PLACES]
+    return [*own, *(x for turn in zip(*pools, strict=True) for x in turn)][:count]
+
+
+def _write_logs(folder: Path, problem: Problem, runs: Sequence[TargetRun]) -> Path:
+    written = set()
+    for index, each in enumerate(runs):
+        extra: dict[str, list[list[object]]] = {
+            "status": [[status.name for status in each.run.statuses]],
+            "work": [["" if work is None else work for work in each.work]],
+        }
+        written.add(write_log(folder / f"run-{index:03}.csv", problem, [each.run], extra))
+    for earlier in set(folder.glob("run-[0-9][0-9][0-9]*.csv")) - written:
+        if earlier.stem.removeprefix("run-").isdigit():
+            earlier.unlink()
+    return folder
+
+
+def _check_settings(runs: int, steps: int, seed: int, baud: int, timeout: float | None) -> None:
+    wholes = {"runs": (runs, 1), "steps": (steps, 1), "seed": (seed, 0), "baud": (baud, 1)}
+    for name, (value, least) in wholes.items():
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"{name}: got {value!r}. Give a whole number, {least} or more.")
+    if runs * steps > _MOST_STEPS:
+        raise InputError(f"runs, steps: their product is over {_MOST_STEPS:,}. Ask for fewer.")
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError(f"timeout: got {timeout!r}. Give a positive number of seconds.")

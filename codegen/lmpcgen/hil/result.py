@@ -1,0 +1,190 @@
+"""What `hil` reports."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from statistics import median_low
+from typing import Any
+
+from lmpcgen.control.simulation import DisturbanceKind, Run, Status
+
+HOST_TOLERANCE = 1e-3  # of an input's range; the same C on both sides usually gives exactly 0
+COST_TOLERANCE = 0.02  # closed loops drift apart where the optimal input is not unique
+
+
+@dataclass(frozen=True, eq=False)
+class TargetRun:
+    """One closed loop with the target, and what each of its steps took."""
+
+    run: Run
+    disturbance: DisturbanceKind
+    work: tuple[int | None, ...]
+    in_goal: tuple[bool, ...]
+    cost: float
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "disturbance": self.disturbance,
+            "states": self.run.states.tolist(),
+            "inputs": self.run.inputs.tolist(),
+            "statuses": [int(status) for status in self.run.statuses],
+            "violations": self.run.violations,
+            "work": list(self.work),
+            "in_goal": list(self.in_goal),
+            "cost": self.cost,
+        }
+
+
+@dataclass(frozen=True)
+class Work:
+    """Work per step outside the goal set, where the controller has something to do."""
+
+    steps: int
+    median: int
+    worst: int
+    first: int | None  # the worst first step of a run, which starts cold
+    later: int | None  # the worst of the others
+
+    @staticmethod
+    def of(runs: tuple[TargetRun, ...]) -> "Work | None":
+        counted = [
+            (k, work)
+            for run in runs
+            for k, (work, inside) in enumerate(zip(run.work, run.in_goal, strict=True))
+            if work is not None and not inside
+        ]
+        if not counted:
+            return None
+        return Work(
+            steps=len(counted),
+            median=median_low(work for _, work in counted),
+            worst=max(work for _, work in counted),
+            first=max((work for k, work in counted if k == 0), default=None),
+            later=max((work for k, work in counted if k > 0), default=None),
+        )
+
+
+@dataclass(frozen=True)
+class HostComparison:
+    """Against the same library on this computer, given the same states."""
+
+    input_deviation: float  # the largest, as a share of the input's range
+    status_changes: int
+
+
+@dataclass(frozen=True)
+class PythonComparison:
+    """Against the cvxpy reference, over the beginnings of the first runs."""
+
+    steps: int
+    cost_gap: float  # relative, between closed loops under the same disturbances
+    input_deviation: float  # the largest at the same state, in the user's units
+    optimal: bool  # no step fell back, so the costs should agree
+
+
+@dataclass(frozen=True, eq=False)
+class HilResult:
+    """Closed loops with a target. Sizes are in bytes, and None where nothing measured them."""
+
+    board: str
+    port: str | None
+    runs: tuple[TargetRun, ...]
+    unit: str | None  # of work: instructions, cycles, microseconds or ticks
+    host: HostComparison
+    python: PythonComparison
+    flash: int | None
+    ram: int | None  # static
+    stack: int | None  # measured on the target
+    retransmissions: int
+    restarts: int
+    logs: Path
+
+    @property
+    def emulated(self) -> bool:
+        return self.port is None
+
+    @property
+    def violations(self) -> int:
+        return sum(each.run.violations for each in self.runs)
+
+    @property
+    def statuses(self) -> dict[str, int]:
+        counts = Counter(status for each in self.runs for status in each.run.statuses)
+        return {status.name: counts[status] for status in Status}
+
+    @property
+    def steps(self) -> int:
+        return sum(self.statuses.values())
+
+    @property
+    def cost(self) -> float:
+        """The mean over the runs."""
+        return sum(each.cost for each in self.runs) / len(self.runs)
+
+    @property
+    def host_deviation(self) -> float:
+        return self.host.input_deviation
+
+    @property
+    def work(self) -> Work | None:
+        return Work.of(self.runs)
+
+    @property
+    def failures(self) -> list[str]:
+        lost = self.statuses["OUTSIDE"] + self.statuses["BAD_STATE"]
+        gap = self.python.cost_gap if self.python.optimal else 0.0
+        checks = {  # written so that NaN fails
+            f"{self.violations} constraint violations": self.violations == 0,
+            f"{lost} steps without a guarantee": lost == 0,
+            "inputs differ from the host's": self.host.input_deviation <= HOST_TOLERANCE,
+            "statuses differ from the host's": self.host.status_changes == 0,
+            "the cost differs from Python's": abs(gap) <= COST_TOLERANCE,
+        }
+        return [failure for failure, holds in checks.items() if not holds]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures
+
+    def as_dict(self) -> dict[str, Any]:
+        plain = (
+            "passed failures board emulated port steps violations statuses cost host_deviation "
+            "unit flash ram stack retransmissions restarts"
+        )
+        return {
+            **{name: getattr(self, name) for name in plain.split()},
+            "work": asdict(self.work) if self.work else None,
+            "python": asdict(self.python),
+            "logs": str(self.logs),
+            "runs": [run.as_dict() for run in self.runs],
+        }
+
+    def summary(self) -> str:
+        where = f"emulated {self.board}" if self.emulated else f"{self.board} at {self.port}"
+        verdict = "passed" if self.passed else f"FAILED ({'; '.join(self.failures)})"
+        statuses = ", ".join(f"{count:,} {name}" for name, count in self.statuses.items() if count)
+        sizes = {"flash": self.flash, "static RAM": self.ram, "stack": self.stack}
+        rows = {
+            "steps": f"{self.steps:,} in {len(self.runs)} runs: {statuses}",
+            "violations": str(self.violations),
+            "mean cost": f"{self.cost:.6g}",
+            "vs Python": f"cost {self.python.cost_gap:+.3%}, inputs within "
+            f"{self.python.input_deviation:.2g} (optimal ones are not unique)",
+            "vs host C": f"inputs within {self.host_deviation:.2g} of their range",
+            "work": self._work_text(),
+            "memory": ", ".join(f"{size:,} B {name}" for name, size in sizes.items() if size),
+            "link": f"recovered from {self.restarts} restarts" if self.restarts else "",
+            "logs": str(self.logs),
+        }
+        lines = [f"  {title:12}{text}" for title, text in rows.items() if text]
+        return "\n".join([f"HIL on {where}: {verdict}.", *lines])
+
+    def _work_text(self) -> str:
+        work = self.work
+        if work is None:
+            return "no step left the goal set" if self.unit else "not measured: no clock here"
+        first = "" if work.first is None else f", first step {work.first:,}"
+        return (
+            f"median {work.median:,}, worst {work.worst:,}{first} {self.unit} "
+            f"per step outside the goal set"
+        )
