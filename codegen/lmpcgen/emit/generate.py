@@ -66,7 +66,7 @@ def generate(
     if flash_budget is not None:
         note = f"{columns} of {full.columns} columns fit in {flash_budget} bytes of flash."
         library = replace(library, notes=(note, *library.notes))
-    files |= package_files(library, full.problem)
+    files |= package_files(library, full.problem, full.X[:, full.J.argmax()])
     proof = _prove(library, files) if library.certified else None
     write_library(library, files)
     if proof is not None:

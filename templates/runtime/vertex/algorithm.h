@@ -153,3 +153,16 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
     }
     return best < VAST ? (complete ? PLAN_OPTIMAL : PLAN_CUT_SHORT) : NO_PLAN;
 }
+
+/* One variant alone, for the cross-check. Returns 1 if it has a solution. */
+static inline int variant_plan(policy_state *state, const real *x, int steps, real *plan)
+{
+    ftocp problem;
+    start_relaxation(&problem, state, x, 100 * VARIABLES);
+    if (solve_variant(&problem, VAST) != SOLVED) return 0;
+    clear(problem.plan + HORIZON * NU, PLAN_LENGTH - HORIZON * NU);
+    start_variant(&problem, steps, save_relaxation(&problem.set));
+    if (solve_variant(&problem, VAST) != SOLVED) return 0;
+    copy(plan, problem.plan, PLAN_LENGTH);
+    return 1;
+}

@@ -58,6 +58,7 @@ static real *write_row(const ftocp *problem, int k, const real *on_state, const 
     if (on_state) copy(costate, on_state, NX);
     else clear(costate, NX);
     if (on_input) copy(pull, on_input, NU);
+    else clear(pull, NU);
     for (int i = k; i >= 0; --i) {
         if (i < k) {
             real earlier[NX];
