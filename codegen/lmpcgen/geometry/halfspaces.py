@@ -73,6 +73,18 @@ class Halfspaces:
             return -float(result.fun)
         return -np.inf if result.status == 2 else np.inf
 
+    def largest_ball(self) -> tuple[Array, float] | None:
+        """The centre and radius of a largest ball in a bounded set; None if the set is empty."""
+        from scipy.optimize import linprog
+
+        size = float(np.abs(self.h).max()) or 1.0
+        rows = np.c_[self.H, np.linalg.norm(self.H, axis=1)]
+        found = linprog(-np.eye(rows.shape[1])[-1], rows, self.h / size, bounds=(None, None))
+        if found.status != 0 or found.x[-1] < -1e-7:
+            return None
+        centre = found.x[:-1] * size
+        return centre, float(np.min((self.h - self.H @ centre) / rows[:, -1]))
+
     def minimal(self, tolerance: float = 1e-12) -> "Halfspaces":
         """Without the rows that the others imply."""
         if self.is_bound.all():

@@ -97,3 +97,21 @@ def largest_products(rows: Array, points: Array) -> Array:
     """For each row, its largest inner product with any point."""
     parts = [(rows[part] @ points.T).max(axis=1) for part in blocks(len(rows), len(points))]
     return np.concatenate(parts)
+
+
+def corners_of(region: Halfspaces) -> Array | None:
+    """The vertices of a bounded set of about unit size, flat or not; None if it is empty."""
+    centre = np.zeros(region.dimension)
+    if region.h.min() <= 1e-9 * region.h.max() or region.h.max() <= 0:
+        ball = region.largest_ball()
+        if ball is None:
+            return None
+        centre, radius = ball
+        if radius <= 1e-9 * np.abs(region.h).max():
+            try:
+                return Halfspaces(region.H, np.maximum(region.h, region.H @ centre)).vertices()
+            except (ValueError, RuntimeError):  # cdd's floating point gave up on a sliver
+                return centre[None]
+    # Each facet of the polar set is a vertex.
+    polar = Hull.of(region.H / (region.h - region.H @ centre)[:, None]).facets
+    return centre + polar.H / polar.h[:, None]

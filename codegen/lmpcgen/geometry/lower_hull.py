@@ -44,12 +44,17 @@ class LowerHull:
     def __call__(self, points: Array) -> Array:
         return largest_products(np.c_[points, np.ones(len(points))], self.planes)
 
-    def weights(self, points: Array) -> tuple[Indices, Array]:
-        """For each point, its simplex and the convex weights that come nearest to it."""
+    def locate(self, points: Array) -> tuple[Indices, Array]:
+        """For each point, the highest plane and its value there."""
         lifted = np.c_[points, np.ones(len(points))]
         parts = blocks(len(points), len(self.planes))
         top = np.concatenate([(lifted[part] @ self.planes.T).argmax(axis=1) for part in parts])
-        corners = self.simplices[top]
+        return top, np.einsum("pn,pn->p", lifted, self.planes[top])
+
+    def weights(self, points: Array) -> tuple[Indices, Array]:
+        """For each point, its simplex and the convex weights that come nearest to it."""
+        lifted = np.c_[points, np.ones(len(points))]
+        corners = self.simplices[self.locate(points)[0]]
         weights, miss = _barycentric(self.points[corners], points)
         # Coplanar simplices tie for the top plane, so look through all those that come close.
         slack = 1e-7 * (np.abs(self.values).max() or 1.0)

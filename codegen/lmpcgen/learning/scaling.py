@@ -5,9 +5,9 @@ grid, so the same problem in other units is learned with the very same numbers.
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.optimize import linprog
 
@@ -16,6 +16,7 @@ from lmpcgen.control.rounding import default_margin
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.gain import lqr_gain
+from lmpcgen.learning.trajectory import trajectory_constraints
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
@@ -61,7 +62,10 @@ def snapped_plant(plant: Plant) -> Plant:
 
 def learning_plant(table: Table) -> Plant:
     """The table's plant as learning sees it. Solve against its `guarded`."""
-    return snapped_plant(plant_of(table))
+    return _cached_snap(plant_of(table))
+
+
+_cached_snap = lru_cache(maxsize=16)(snapped_plant)
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,13 +186,7 @@ def _natural_units(problem: Problem, state_limit: Array, input_limit: Array) -> 
 def _viable_extent(plant: Plant) -> Array:
     """A little more than the extent of the states that can stay in X for LOOKAHEAD steps."""
     n, d, steps = plant.n, plant.d, LOOKAHEAD
-    now, then = sparse.eye(steps, steps + 1), sparse.eye(steps, steps + 1, 1)
-    each = sparse.eye(steps)
-    dynamics = sparse.hstack(
-        [sparse.kron(now, plant.A) - sparse.kron(then, np.eye(n)), sparse.kron(each, plant.B)]
-    )
-    rows = sparse.block_diag([plant.X.H] * (steps + 1) + [plant.U.H] * steps)
-    limits = np.r_[np.tile(plant.X.h, steps + 1), np.tile(plant.U.h, steps)]
+    dynamics, rows, limits = trajectory_constraints(plant, steps)
     extent = np.zeros(n)
     for i in range(n):
         for sign in (1.0, -1.0):
