@@ -34,6 +34,8 @@ lint: $(VENV)/.has-dev
 
 bench: $(VENV)/.has-bench
 	@$(PACKAGES) arm boards tests
+	@# tinympc pins an old SciPy that it does not need, and that cvxpy cannot use.
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps tinympc
 	$(BIN)/python benchmarks/run.py
 
 paper campaign: $(VENV)/.has-base

@@ -261,6 +261,13 @@ def _from_arrays(pair: Any, problem: Problem, source: str) -> Log:
         or not all((np.abs(part) < limits.INFINITE).all() for part in (states, inputs))
     ):
         raise wrong
-    rows = np.arange(len(states))
-    inputs = np.vstack([inputs, np.full((len(states) - len(inputs), d), np.nan)])
-    return Log(source, rows, states, inputs, rows < rows[-1], np.zeros((len(rows), n + d)))
+    return log_of_arrays(states, inputs, source)
+
+
+def log_of_arrays(states: Array, inputs: Array, source: str) -> Log:
+    """One run. A state that is not finite is a lost sample, and parts the run in two."""
+    missing = np.full((len(states) - len(inputs), inputs.shape[1]), np.nan)
+    rows = np.flatnonzero(np.isfinite(states).all(axis=1))
+    states, inputs = states[rows], np.vstack([inputs, missing])[rows]
+    exact = np.zeros_like(np.hstack([states, inputs]))
+    return Log(source, rows, states, inputs, np.diff(rows, append=-1) == 1, exact)
