@@ -5,6 +5,9 @@
 /* What an optimiser can report. Any plan that it reports has been verified. */
 typedef enum { NO_PLAN, PLAN_CUT_SHORT, PLAN_OPTIMAL } plan_quality;
 
+/* What safe_input returns in place of 1 when its LP solver failed and a fallback stood in. */
+enum { STOOD_IN = 2 };
+
 /* Tests define this to overwrite an optimiser's answer, or its verdict, before verification. */
 #ifndef TAMPER_WITH
 #define TAMPER_WITH(answer, length, solved) ((void)0)

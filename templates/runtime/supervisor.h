@@ -35,7 +35,10 @@ ALWAYS_INLINE int choose_input(workspace *ws, const real *x, real *u, int optimi
     }
 #endif
     (void)optimise;
-    return safe_input(&ws->state, x, u) ? GUARANTEED : UNCOVERED;
+    {
+        const int found = safe_input(&ws->state, x, u);
+        return found == STOOD_IN ? FELL_BACK : found ? GUARANTEED : UNCOVERED;
+    }
 }
 
 ALWAYS_INLINE int supervise(workspace *ws, const real *measured, real *applied, int optimise)

@@ -35,25 +35,33 @@ static int solved_safe_input(const real *x, real *u)
 /* A fallback must not rest on a solver, so the native lookup stands behind the LP. */
 static int safe_input(policy_state *state, const real *x, real *u)
 {
-    return goal_input(state, x, u) || solved_safe_input(x, u) || looked_up_input(x, u);
+    if (goal_input(state, x, u) || solved_safe_input(x, u)) return 1;
+    return looked_up_input(x, u) ? STOOD_IN : 0;
 }
 
 #if HAS_OPTIMISER
-/* The budget counts solves. The variants go from N_t = HORIZON down, as that is mostly the best. */
+/* Costs that differ by less than this are equal, as far as the solvers can tell. */
+#define COST_NOISE(cost) (REAL(1e-4) * (cost) + REAL(1e-6))
+
+/* The budget counts solves. The variants go from N_t = HORIZON down, as that is mostly the best.
+ * A solver's cost only ranks plans that have been verified, so safety never rests on it.
+ */
 static plan_quality planned_input(policy_state *state, const real *x, uint32_t budget, real *u)
 {
-    real plan[PLAN_LENGTH], best = VAST;
-    plan_quality quality = NO_PLAN;
+    real plan[PLAN_LENGTH], best = VAST, best_refused = VAST;
+    int steps = HORIZON;
     if (!within_state_limits(x)) return NO_PLAN;
-    for (int steps = HORIZON; steps >= 0; --steps) {
+    for (; steps >= 0 && budget > 0; --steps, --budget) {
         real cost;
-        if (budget-- == 0) return quality == NO_PLAN ? NO_PLAN : PLAN_CUT_SHORT;
-        if (run_program(1 + steps, x, plan, GAIN_AT(steps, 0), &cost) && cost < best &&
-            adopt_plan(state, x, plan, steps ? steps : 1, 0, u)) {
+        if (!run_program(1 + steps, x, plan, GAIN_AT(steps, 0), &cost)) continue;
+        if (!(cost >= -COST_NOISE(0) && cost < VAST))
+            best_refused = -VAST; /* no plan costs that, so this variant's optimum is unknown */
+        else if (cost < best && adopt_plan(state, x, plan, steps ? steps : 1, 0, u))
             best = cost;
-            quality = PLAN_OPTIMAL;
-        }
+        else if (cost < best && cost < best_refused)
+            best_refused = cost;
     }
-    return quality;
+    if (!(best < VAST)) return NO_PLAN;
+    return steps < 0 && best - COST_NOISE(best) <= best_refused ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
 }
 #endif

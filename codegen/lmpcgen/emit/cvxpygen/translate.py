@@ -13,9 +13,9 @@ from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
-from cvxpygen.generator import Generator
 
 from lmpcgen.control.program import Program
+from lmpcgen.emit.cvxpygen.generator import QuickGenerator
 
 _CUT_FROM_TYPES = r"^// [^\n]*\ntypedef struct \{[^}]*\} CPG_(?:Prim|Dual|Result|Delta)_t;\n"
 _CUT_FROM_DATA = (
@@ -44,7 +44,7 @@ class Translation:
 
 def translate(program: Program, solver: str) -> Translation:
     """Run cvxpygen on `program`, which is left as it was."""
-    generator = Generator(solver=solver.upper())
+    generator = QuickGenerator(solver=solver.upper())
     # cvxpygen deletes the folder that it is given, and talks on stdout.
     with tempfile.TemporaryDirectory() as scratch, contextlib.redirect_stdout(io.StringIO()):
         folder = Path(scratch) / "code"
