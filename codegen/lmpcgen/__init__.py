@@ -37,6 +37,7 @@ _HOMES = {
     "Library": "library.folder",
     "open_library": "library.folder",
     "HostController": "library.host",
+    "monte_carlo": "campaign.monte_carlo",
     "check": "crosscheck.check",
     "certify": "certificate.certify",
     "build_firmware": "targets.build",
@@ -47,6 +48,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from lmpcgen.campaign.monte_carlo import monte_carlo as monte_carlo
     from lmpcgen.certificate.certify import certify as certify
     from lmpcgen.control.simulation import Status as Status
     from lmpcgen.crosscheck.check import check as check

@@ -1,0 +1,1 @@
+"""Monte Carlo campaigns: many disturbed closed loops, on all cores or on a cluster."""

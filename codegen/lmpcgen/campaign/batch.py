@@ -1,0 +1,72 @@
+"""A worker's share of a campaign. It holds all that it needs, as a cluster shares no disk."""
+
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from lmpcgen.control.simulation import Controller, DisturbanceKind, Run, make_disturbance, simulate
+from lmpcgen.library.folder import Library
+from lmpcgen.library.host import HostController
+from lmpcgen.support.arrays import Array
+from lmpcgen.table.model import Table
+from lmpcgen.table.storage import table_bytes
+
+# A cluster's workers have threads, and neither cvxpy nor cvxpygen's solvers are reentrant.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """All that decides one run, so that it does not matter who runs it."""
+
+    start: Array
+    disturbance: DisturbanceKind
+    seed: np.random.SeedSequence
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The controller under test: a library's C, or without one the table's cvxpy reference."""
+
+    table: Table
+    policy: Literal["lmpc", "safe"]
+    library: Library | None
+    files: dict[str, bytes]
+
+    @staticmethod
+    def of(source: Library | Table, policy: Literal["lmpc", "safe"]) -> "Subject":
+        if isinstance(source, Table):
+            return Subject(source, policy, None, {})
+        paths = [path for path in source.source_folder.rglob("*") if path.is_file()]
+        files = {path.relative_to(source.path).as_posix(): path.read_bytes() for path in paths}
+        files["table.npz"] = table_bytes(source.table)
+        return Subject(source.table, policy, replace(source), files)
+
+    @contextmanager
+    def controller(self) -> Iterator[Controller]:
+        if self.library is None:
+            from lmpcgen.control.reference import reference_controller
+
+            yield reference_controller(self.table, self.policy)
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            for name, content in self.files.items():
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(content)
+            copy = replace(self.library, path=Path(folder))
+            yield HostController(copy, "step" if self.policy == "lmpc" else "safe_policy")
+
+
+def run_batch(subject: Subject, trials: Sequence[Trial], steps: int) -> list[Run]:
+    problem, runs = subject.table.problem, []
+    with _ONE_AT_A_TIME, subject.controller() as controller:
+        for trial in trials:
+            source = make_disturbance(problem, trial.disturbance, np.random.default_rng(trial.seed))
+            runs.append(simulate(problem, controller, trial.start, steps, source))
+    return runs

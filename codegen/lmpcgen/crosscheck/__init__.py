@@ -1,0 +1,1 @@
+"""`lmpcgen check`: the compiled C against the cvxpy reference."""

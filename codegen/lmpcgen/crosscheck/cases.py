@@ -1,0 +1,40 @@
+"""The states at which the C is tried."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcgen.control.sampling import sample_states
+from lmpcgen.support.arrays import Array
+from lmpcgen.table.model import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    x: Array  # in the user's units
+    place: str
+    inside: bool  # known to lie in the safe set
+
+    def __str__(self) -> str:
+        return f"{self.place} x = [{', '.join(f'{value:.9g}' for value in self.x)}]"
+
+
+def draw_cases(table: Table, count: int, rng: np.random.Generator) -> list[Case]:
+    """`count` states from each of six places, from the goal set to beyond every domain."""
+    origin = table.problem.x_op
+
+    def drawn(where: str, factor: Array | float) -> Array:
+        states = sample_states(table, count, rng, where)  # type: ignore[arg-type]
+        return np.asarray(origin + (states - origin) * np.reshape(factor, (-1, 1)))
+
+    # Without a margin, rounding may take a state on the boundary out of the safe set.
+    edge = 1.0 if table.margin else 1 - 1e-4
+    places = [
+        ("interior", True, drawn("interior", edge)),
+        ("near the goal", True, drawn("interior", np.geomspace(0.02, 0.5, count))),
+        ("boundary", True, drawn("boundary", edge)),
+        ("vertex", True, drawn("vertices", edge)),
+        ("past the boundary", False, drawn("boundary", 1 + np.geomspace(1e-3, 0.1, count))),
+        ("outside", False, drawn("outside", 1.0)),
+    ]
+    return [Case(x, place, inside) for place, inside, states in places for x in states]
