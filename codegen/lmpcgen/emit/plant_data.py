@@ -1,5 +1,7 @@
 """The constants that every library holds: the frame, the plant, U and W."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from lmpcgen.control.plant import Plant
@@ -31,7 +33,7 @@ def plant_data(problem: Problem, plant: Plant, precision: str) -> CData:
     lower, upper = input_limits(problem, plant, precision)
     data.reals("input_lower", lower, "in the user's units, rounded inwards")
     data.reals("input_upper", upper, "likewise")
-    _add_slanted_rows(data, plant, tolerance.roundoff)
+    _add_slanted_rows(data, problem, plant, tolerance.roundoff)
     W = _outline(plant.W)
     W = W.tightened(-np.abs(W.H).sum(axis=1) * 2 * tolerance.state_slack)
     data.define("DISTURBANCE_ROWS", len(W), "facets of W")
@@ -41,8 +43,15 @@ def plant_data(problem: Problem, plant: Plant, precision: str) -> CData:
 
 def input_limits(problem: Problem, plant: Plant, precision: str) -> tuple[Array, Array]:
     """The clamp's limits in the user's units: finite, and numbers of this precision."""
-    lower, upper = problem.U.bounds()
-    reach = 1e6 * plant.frame.input
+    U = problem.U
+    lower, upper = U.bounds()
+    for row, h in zip(U.H[U.is_bound], U.h[U.is_bound], strict=True):
+        at = int(np.flatnonzero(row)[0])
+        limits = upper if row[at] > 0 else lower
+        if Fraction(row[at]) * Fraction(limits[at]) > Fraction(h):  # the division rounded outwards
+            limits[at] = np.nextafter(limits[at], -row[at] * np.inf)
+    # Slanted rows can be obeyed under rounding only by inputs of the working box's size.
+    reach = (1e6 if U.is_bound.all() else 1.0) * plant.frame.input
     lower = rounded_towards(np.maximum(lower, problem.u_op - reach), precision, +1)
     upper = rounded_towards(np.minimum(upper, problem.u_op + reach), precision, -1)
     if (lower > upper).any():
@@ -53,15 +62,18 @@ def input_limits(problem: Problem, plant: Plant, precision: str) -> tuple[Array,
     return lower, upper
 
 
-def _add_slanted_rows(data: CData, plant: Plant, roundoff: float) -> None:
-    U, frame = plant.U, plant.frame
-    rows = Halfspaces(U.H[~U.is_bound], U.h[~U.is_bound])
+def _add_slanted_rows(data: CData, problem: Problem, plant: Plant, roundoff: float) -> None:
+    frame = plant.frame
+    U = problem.U.in_frame(frame.u_op, frame.input)
+    clamp = Polytope.box(*map(frame.scaled_input, input_limits(problem, plant, data.precision)))
+    binding = ~U.is_bound & (clamp.support(U.H) > U.h - 1e-6)
+    rows = Halfspaces(U.H[binding], U.h[binding])
     data.define("SLANTED_ROWS", len(rows), "rows of U that are no plain bounds")
     if not len(rows):
         return
-    room = (4 * plant.d + 16 + 4 * np.abs(frame.u_op / frame.input)) * roundoff
+    room = (4 * plant.d + 24 + 4 * np.abs(frame.u_op / frame.input)) * roundoff
     rows = rows.shrunk(room)
-    centre = rounded(_centre(plant), data.precision)
+    centre = rounded(_centre(rows, clamp), data.precision)
     if rows.excess(centre) >= 0:
         raise InputError(
             "input: U is too thin to stay inside it under rounding. "
@@ -71,15 +83,14 @@ def _add_slanted_rows(data: CData, plant: Plant, roundoff: float) -> None:
     data.reals("input_centre", centre, "deep inside U")
 
 
-def _centre(plant: Plant) -> Array:
-    """The point of U that is farthest from its slanted rows."""
+def _centre(rows: Halfspaces, clamp: Polytope) -> Array:
+    """The point within the clamp's limits that is farthest from the slanted rows."""
     from scipy.optimize import linprog
 
-    U = plant.U
-    depth = np.where(U.is_bound, 0.0, np.abs(U.H).sum(axis=1))
-    goal = np.r_[np.zeros(plant.d), -1.0]
-    found = linprog(goal, A_ub=np.c_[U.H, depth], b_ub=U.h, bounds=(-1, 1))
-    return np.asarray(found.x[:-1]) if found.status == 0 else np.zeros(plant.d)
+    goal = np.r_[np.zeros(rows.dimension), -1.0]
+    bounds = np.vstack([np.c_[clamp.lower, clamp.upper], [-1, 1]])
+    found = linprog(goal, np.c_[rows.H, np.abs(rows.H).sum(axis=1)], rows.h, bounds=bounds)
+    return np.asarray(found.x[:-1]) if found.status == 0 else np.zeros(rows.dimension)
 
 
 def _outline(W: Polytope) -> Halfspaces:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcgen.control.plant import plant_of
-from lmpcgen.emit.cdata import rounded
+from lmpcgen.emit.cdata import rounded, rounded_towards
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.emit.plant_data import input_limits, plant_data
 from lmpcgen.emit.render import render
@@ -27,12 +27,17 @@ def as_shipped(table: Table, precision: str) -> Table:
     def states(columns: Array) -> Array:
         return frame.user_state(rounded(frame.scaled_state(columns.T), precision)).T
 
-    inputs = np.clip(table.U.T, *input_limits(table.problem, plant, precision))
+    lower, upper = input_limits(table.problem, plant, precision)
+    inputs = np.clip(
+        rounded(frame.scaled_input(table.U.T), precision),
+        rounded_towards(frame.scaled_input(lower), precision, +1),
+        rounded_towards(frame.scaled_input(upper), precision, -1),
+    )
     state_unit = frame.state[:, None]
     return replace(
         table,
         X=states(table.X),
-        U=frame.user_input(rounded(frame.scaled_input(inputs), precision)).T,
+        U=np.clip(frame.user_input(inputs), lower, upper).T,
         J=rounded(table.J / frame.cost, precision) * frame.cost,
         K=frame.user_gain(rounded(frame.scaled_gain(table.K), precision)),
         O=None if table.O is None else states(table.O),

@@ -4,13 +4,14 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from lmpcgen.errors import InputError
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.files import PathLike, write_atomically
-from lmpcgen.table.model import Table
-from lmpcgen.table.storage import load_table
+
+if TYPE_CHECKING:
+    from lmpcgen.table.model import Table
 
 MANIFEST = "lmpcgen.json"
 FORMAT = 1
@@ -32,8 +33,10 @@ class Library:
     notes: tuple[str, ...]  # what the user should know: a cut's cost, a licence, a missing proof
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> "Table":
         """The table as shipped."""
+        from lmpcgen.table.storage import load_table  # `certify` opens folders without NumPy
+
         return load_table(self.path / "table.npz")
 
     @property

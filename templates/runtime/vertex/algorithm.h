@@ -124,7 +124,7 @@ static int offer_plan(policy_state *state, ftocp *problem, real *u)
 {
     int solved = 1;
     TAMPER_WITH(problem->plan, PLAN_LENGTH, solved);
-    return solved && adopt_plan(state, problem->x[0], problem->plan, problem->steps, 0, u);
+    return solved && adopt_plan(state, problem->x[0], problem->plan, problem->steps, u);
 }
 
 static plan_quality planned_input(policy_state *state, const real *x, uint32_t budget, real *u)

@@ -56,7 +56,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
         if (!run_program(1 + steps, x, plan, GAIN_AT(steps, 0), &cost)) continue;
         if (!(cost >= -COST_NOISE(0) && cost < VAST))
             best_refused = -VAST; /* no plan costs that, so this variant's optimum is unknown */
-        else if (cost < best && adopt_plan(state, x, plan, steps ? steps : 1, 0, u))
+        else if (cost < best && adopt_plan(state, x, plan, steps ? steps : 1, u))
             best = cost;
         else if (cost < best && cost < best_refused)
             best_refused = cost;

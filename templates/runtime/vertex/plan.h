@@ -8,14 +8,12 @@
 #define GAIN_AT(k, j) (HORIZON * NU + ((k) * ((k) - 1) / 2 + (j)) * NU * NX)
 #define PLAN_LENGTH GAIN_AT(HORIZON, 0)
 
-/* A new plan may use this share of the slacks. The rest covers rounding when it is resumed. */
-#define FRESH_SHARE REAL(0.75)
-
 /* A constraint that a plan breaks, and the disturbances under which it does. */
 typedef struct {
     const real *row;
     int step, on_input;
     real w[HORIZON][NX];
+    real size; /* of the largest state or input so far, counting terms that cancel */
 } breach;
 
 /* The point of W, with its margin, that lies farthest along `direction`. Returns how far. */
@@ -73,6 +71,7 @@ ALWAYS_INLINE int break_rows(const real *rows, unsigned rows_count, int length, 
             return 1;
         }
         bound = larger(bound, reach);
+        found->size = larger(found->size, magnitude(at[i]) + reach);
     }
     for (; rows != end; rows += length + 1) {
         real excess = dot(rows, at, length) - rows[length];
@@ -115,22 +114,31 @@ ALWAYS_INLINE void advance_response(real *response, const real *gain)
     }
 }
 
+/* Moves the nominal state and its responses from step k to k + 1, whose own response is I. */
+ALWAYS_INLINE void advance_plan(const real *plan, int k, real *x, real *responses)
+{
+    const real *gains = plan + GAIN_AT(k, 0);
+    real next[NX];
+    successor(x, plan + k * NU, next);
+    copy(x, next, NX);
+    for (int j = 0; j < k; ++j) advance_response(responses + j * NX * NX, gains + j * NU * NX);
+    UNROLLED for (int i = 0; i < NX * NX; ++i) responses[k * NX * NX + i] = i % (NX + 1) == 0;
+}
+
 /* Returns 1 if the plan breaks a robust constraint by more than `share` of its slack. */
 static int find_breach(const real *start, const real *plan, int steps, real share, breach *found)
 {
-    real x[NX], next[NX], responses[HORIZON * NX * NX];
+    real x[NX], responses[HORIZON * NX * NX];
     copy(x, start, NX);
     clear(&found->w[0][0], HORIZON * NX);
+    found->size = 0;
     for (int k = 0; k < steps && k < HORIZON; ++k) {
         const real *u = plan + k * NU, *gains = plan + GAIN_AT(k, 0);
         found->step = k;
         if (break_input_rows(u, gains, k, share * INPUT_SLACK, found)) return 1;
-        successor(x, u, next);
-        copy(x, next, NX);
-        for (int j = 0; j < k; ++j) advance_response(responses + j * NX * NX, gains + j * NU * NX);
+        advance_plan(plan, k, x, responses);
         found->step = k + 1;
         if (break_state_rows(k + 1 == steps, x, responses, k, share * STATE_SLACK, found)) return 1;
-        UNROLLED for (int i = 0; i < NX * NX; ++i) responses[k * NX * NX + i] = i % (NX + 1) == 0;
     }
     return 0;
 }
@@ -142,36 +150,61 @@ static int within_state_limits(const real *x)
     return 1;
 }
 
-/* The only way into use for a plan: if it verifies, it is kept, and u is its first input. */
-static int adopt_plan(policy_state *state, const real *x, const real *plan, int steps, int age,
-                      real *u)
+/* The only way into use for a plan: if it verifies, it is kept, and u is its first input.
+ * Rounding errors grow with a plan's size, which is why that is limited too. */
+static int adopt_plan(policy_state *state, const real *x, const real *plan, int steps, real *u)
 {
-    const real share = FRESH_SHARE + (1 - FRESH_SHARE) * (real)age / HORIZON;
     breach found;
-    if (find_breach(x, plan, steps, share, &found)) return 0;
+    if (find_breach(x, plan, steps, FRESH_SHARE, &found) || !(found.size <= PLAN_SIZE)) return 0;
     for (int i = 0; i < GAIN_AT(steps, 0); ++i) state->plan[i] = plan[i];
     state->robust_steps = (uint8_t)steps;
-    state->age = (uint8_t)age;
-    successor(x, plan, state->expected);
+    state->age = 0;
+    copy(state->start, x, NX);
     copy(u, plan, NU);
     return 1;
 }
 
-/* Feeds the last disturbance, as the state shows it, into the rest of the kept plan. */
+/* What a nominal state or input becomes under the first `count` disturbances. */
+static void realise(const real *nominal, int length, const real *matrices, const real *seen,
+                    int count, real *at)
+{
+    for (int i = 0; i < length; ++i) {
+        at[i] = nominal[i];
+        for (int j = 0; j < count; ++j)
+            at[i] += dot(matrices + (j * length + i) * NX, seen + j * NX, NX);
+    }
+}
+
+/* Verifies the rest of the kept plan under the disturbances that the states have shown. The plan is
+ * replayed from its start, so each step's rounding counts as disturbance and none accumulates. */
 static int resumed_input(policy_state *state, const real *x, real *u)
 {
-    const int steps = state->robust_steps - 1;
-    real w[NX], plan[PLAN_LENGTH];
-    if (steps < 1 || !within_state_limits(x)) return 0;
-    for (int i = 0; i < NX; ++i) w[i] = x[i] - state->expected[i];
-    clear(plan, PLAN_LENGTH);
-    for (int k = 0; k < steps && k < HORIZON - 1; ++k) {
-        const real *gains = state->plan + GAIN_AT(k + 1, 0);
-        for (int i = 0; i < NU; ++i)
-            plan[k * NU + i] = state->plan[(k + 1) * NU + i] + dot(gains + i * NX, w, NX);
-        for (int i = 0; i < k * NU * NX; ++i) plan[GAIN_AT(k, 0) + i] = gains[NU * NX + i];
+    const int age = state->age + 1, steps = state->robust_steps;
+    real nominal[NX], at[NX + NU], responses[HORIZON * NX * NX];
+    breach found;
+    if (age >= steps || age >= HORIZON || !within_state_limits(x)) return 0;
+    copy(nominal, state->start, NX);
+    found.size = 0;
+    for (int k = 0; k < steps && k < HORIZON; ++k) {
+        const real *gains = state->plan + GAIN_AT(k, 0);
+        advance_plan(state->plan, k, nominal, responses);
+        if (k + 1 == age) {
+            realise(nominal, NX, responses, state->seen, k, at);
+            for (int i = 0; i < NX; ++i)
+                if (!(magnitude(state->seen[k * NX + i] = x[i] - at[i]) <= W_extent[i])) return 0;
+        } else if (k >= age) {
+            realise(state->plan + k * NU, NU, gains, state->seen, age, at);
+            if (break_input_rows(at, gains + age * NU * NX, k - age, RESUMED_INPUT_SLACK, &found))
+                return 0;
+            realise(nominal, NX, responses, state->seen, age, at);
+            if (break_state_rows(k + 1 == steps, at, responses + age * NX * NX, k - age,
+                                 RESUMED_STATE_SLACK, &found))
+                return 0;
+        }
     }
-    return adopt_plan(state, x, plan, steps, state->age + 1, u);
+    realise(state->plan + age * NU, NU, state->plan + GAIN_AT(age, 0), state->seen, age, u);
+    state->age = (uint8_t)age;
+    return 1;
 }
 
 static inline void forget(policy_state *state)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lmpcgen.control.columns import Columns
+from lmpcgen.control.rounding import FRESH_SHARE, plan_limits
 from lmpcgen.emit.cdata import CData, rounded_towards
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.support.arrays import Array
@@ -21,6 +22,11 @@ def add_rows(data: CData, name: str, rows: Halfspaces, meaning: str) -> None:
 def add_constraints(data: CData, columns: Columns) -> None:
     plant, guarded = columns.plant, columns.plant.guarded
     data.define("HORIZON", plant.horizon, "the paper's N")
+    limit = plan_limits(plant, data.precision)
+    data.define("FRESH_SHARE", FRESH_SHARE, "of the slacks, that a new plan may use")
+    data.define("RESUMED_STATE_SLACK", limit.resumed_state_slack, "that share, plus rounding")
+    data.define("RESUMED_INPUT_SLACK", limit.resumed_input_slack, "likewise")
+    data.define("PLAN_SIZE", limit.size, "of a plan's states and inputs, at most")
     add_rows(data, "input_rows", guarded.U, "facets of U")
     for name, rows, of in (
         ("state_rows", guarded.X, "X"),
@@ -38,4 +44,7 @@ def add_constraints(data: CData, columns: Columns) -> None:
         data.reals("W_vertices", plant.W.vertices, "W with its margin is their hull, plus the box")
     data.reals("W_lower", -box.support(-np.eye(plant.n)), "the box of W with its margin")
     data.reals("W_upper", box.support(np.eye(plant.n)), "likewise")
-    data.reals("W_extent", guarded.W.extent * (1 + 1e-6), "at least the size of each entry of w")
+    extent = guarded.W.extent * (1 + 1e-6) + (
+        0 if plant.margin.any() else limit.resumed_state_slack
+    )
+    data.reals("W_extent", extent, "at least the size of each entry of w")

@@ -31,7 +31,7 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
     if lmpc:
         add_constraints(data, columns)
         headers.append("plan.h")
-        emission.sizes = {"plan": plan_length, "scratch": scratch_size(plant)}
+        emission.sizes = {"plan": plan_length, "seen": N * plant.n, "scratch": scratch_size(plant)}
     if lmpc and native:
         if add_optimiser(data, columns):
             simplex_dimension = plant.n + plant.d
