@@ -1,5 +1,6 @@
 /* Arithmetic on `real`, which never widens to double. */
 #include <math.h>
+#include <stddef.h>
 
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "The guarantee rests on IEEE arithmetic: compile this file without -ffast-math."

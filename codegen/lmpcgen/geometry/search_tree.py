@@ -1,4 +1,8 @@
-"""Point location among triangles: a binary tree of lines that stays right under rounding."""
+"""Point location among triangles: a binary tree of lines that stays right under rounding.
+
+The top levels are complete and store their lines, which is quick to search. The many nodes below
+name two points instead, which is small, and equal subtrees among them are shared.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,150 +11,180 @@ import numpy as np
 
 from lmpcgen.support.arrays import Array, Indices
 
-Line = tuple[float, float]  # slope and offset: a point is above it if y > slope * x + offset
-CANDIDATES = 160  # lines tried at a node
-DEPTH_LIMIT = 100
+DEPTH_LIMIT = 60
+EFFORT = 300_000  # pairs of a line and a piece that one node may try
+
+Pieces = list[tuple[int, Array]]  # triangles, each with its part in a cell
 
 
 @dataclass(frozen=True, eq=False)
 class SearchTree:
-    """The nodes in preorder, the side below each line first, and the leaves in order."""
+    """Top node k leads to 2k, or to 2k + 1 if y >= slope * x + offset; the root is 1.
 
-    lines: Array
-    first_sizes: Indices  # nodes in each node's first subtree
-    leaves: Indices  # triangles
+    Below the top, a number under len(edges) is a node, and any other len(edges) plus a triangle.
+    """
+
+    levels: int
+    lines: Array  # (slope, offset) of the top nodes
+    roots: Indices  # what hangs from the top, from left to right
+    edges: Indices  # two points per lower node
+    children: Indices  # for the right of that edge, then for its left
     depth: int
 
 
-@dataclass(frozen=True, eq=False)
-class _Node:
-    line: Line
-    below: "_Node | int"
-    above: "_Node | int"
+@dataclass(frozen=True)
+class Arithmetic:
+    """How the tree will be searched."""
+
+    roundoff: float
+    stored: Callable[[Array], Array]  # rounds a number as the tree will hold it
 
 
 def search_tree(
-    triangles: Array, region: Array, blur: float, reach: float, stored: Callable[[Array], Array]
+    points: Array, triangles: Indices, region: Array, reach: float, arithmetic: Arithmetic
 ) -> SearchTree:
     """A tree that takes each point of the convex polygon `region` to a triangle within `reach`.
 
-    That holds although a point within `blur` of a line may go either way. `stored` rounds a
-    number as the tree will hold it.
+    That holds whichever way rounding sends a point near a line. Raises ArithmeticError if the
+    triangles are too thin for that.
     """
-    builder = _Builder(triangles, blur, reach, stored)
-    root = builder.build(region, list(enumerate(triangles)), 0)
-    lines: list[Line] = []
-    sizes: list[int] = []
-    leaves: list[int] = []
+    builder = _Builder(points, triangles, reach, arithmetic)
+    levels = max(len(triangles).bit_length() - 1, 0)
+    lines, cells = [], [(region, list(enumerate(points[triangles])))]
+    for _ in range(levels):
+        halved = [builder.halve_by_line(*cell) for cell in cells]
+        lines += [line for line, _ in halved]
+        cells = [half for _, halves in halved for half in halves]
+    roots, depths = zip(*(builder.subtree(*cell, levels) for cell in cells), strict=True)
+    nodes = np.array(list(builder.nodes), dtype=int).reshape(-1, 4)
 
-    def flatten(node: "_Node | int") -> int:
-        if not isinstance(node, _Node):
-            leaves.append(node)
-            return 0
-        at = len(lines)
-        lines.append(node.line)
-        sizes.append(0)
-        depth = flatten(node.below)
-        sizes[at] = len(lines) - at - 1
-        return 1 + max(depth, flatten(node.above))
+    def numbered(links: Indices) -> Indices:
+        return np.where(links < 0, len(nodes) + ~links, links)
 
-    depth = flatten(root)
-    return SearchTree(np.reshape(lines, (-1, 2)), np.array(sizes, int), np.array(leaves), depth)
+    top = np.reshape(lines, (-1, 2))
+    return SearchTree(
+        levels, top, numbered(np.array(roots)), nodes[:, :2], numbered(nodes[:, 2:]), max(depths)
+    )
 
 
 class _Builder:
+    """A cell is a polygon that holds every point that can arrive. Triangle k is linked as ~k."""
+
     def __init__(
-        self, triangles: Array, blur: float, reach: float, stored: Callable[[Array], Array]
+        self, points: Array, triangles: Indices, reach: float, arithmetic: Arithmetic
     ) -> None:
-        self.triangles, self.blur, self.reach, self.stored = triangles, blur, reach, stored
-        self.lowest, self.highest = triangles.min(axis=1) - reach, triangles.max(axis=1) + reach
+        self.points, self.triangles, self.corners = points, triangles, points[triangles]
+        self.reach, self.arithmetic = reach, arithmetic
+        self.lowest = self.corners.min(axis=1) - reach
+        self.highest = self.corners.max(axis=1) + reach
         self.thin = reach / 4  # a piece that crosses a line by less stays on one side
-        self.edge_lines = self._through(triangles, np.roll(triangles, 1, axis=1))
+        ends = np.sort(np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=2), axis=2)
+        self.edges, sides = np.unique(ends.reshape(-1, 2), axis=0, return_inverse=True)
+        self.sides = sides.reshape(-1, 3)
+        self.edge_rows = self._rows(self.edges)
+        self.nodes: dict[tuple[int, ...], int] = {}
 
-    def build(self, cell: Array, pieces: list[tuple[int, Array]], depth: int) -> "_Node | int":
-        """`cell` holds every point that can arrive; `pieces` are the triangles' parts in it."""
+    def halve_by_line(
+        self, cell: Array, pieces: Pieces
+    ) -> tuple[tuple[float, float], list[tuple[Array, Pieces]]]:
+        edge = self._best_edge(pieces)
+        if edge is None:  # a line above everything
+            return (0.0, 1e30), [(cell, pieces), (cell[:0], [])]
+        first, second = self.points[edge]
+        (run, rise), (x, y) = second - first, (first + second) / 2
+        roundoff, stored = self.arithmetic.roundoff, self.arithmetic.stored
+        slope = float(stored(rise / run if abs(rise) * roundoff < 16 * abs(run) else 16 / roundoff))
+        offset = float(stored(y - slope * x))
+        length = np.hypot(slope, 1)
+        blur = 2.1 * roundoff * np.max(np.abs(cell) @ [abs(slope), 1]) / length
+        row = np.array([-slope, 1, -offset]) / length
+        return (slope, offset), self._halves(cell, pieces, row, blur)
+
+    def subtree(self, cell: Array, pieces: Pieces, depth: int) -> tuple[int, int]:
+        """Its link, and the depth of its deepest leaf."""
+        if not len(cell):
+            return ~0, depth
         if depth > DEPTH_LIMIT:
-            raise ArithmeticError("the triangles do not cover the region")
-        if len(pieces) <= 3 and (cover := self._cover(cell)) is not None:
-            return cover
-        line = self._best_line(pieces) if len(pieces) > 1 else None
-        if line is None:
-            if (cover := self._cover(cell)) is not None:
-                return cover
-            line, pieces = self._trimming_line(cell), []
-        sides: list[_Node | int] = []
-        for sign in (1.0, -1.0):
-            part = _clip(cell, sign * _heights(line, cell) - self.blur)
-            kept = []
-            for index, piece in pieces:
-                heights = sign * _heights(line, piece)
-                if heights.min() < -self.thin:
-                    whole = heights.max() <= self.thin
-                    kept.append((index, piece if whole else _clip(piece, heights)))
-            sides.append(self.build(part, kept, depth + 1) if len(part) else 0)
-        return _Node(line, *sides)
+            raise ArithmeticError("the triangles are too thin to tell apart")
+        edge = self._best_edge(pieces)
+        if edge is None or len(pieces) <= 3:
+            near = self._near(cell)
+            gaps = _distances(self.corners[near], cell).max(axis=1)
+            if gaps.min() <= self.reach:
+                return ~int(near[gaps.argmin()]), depth
+        if edge is None:
+            edge, pieces = self._trimming_edge(cell), []
+        row = self._rows(edge[None])[0]
+        blur = 3.1 * self.arithmetic.roundoff * np.max(abs(cell - self.points[edge[0]]) @ abs(row[:2]))
+        (right, one), (left, other) = (
+            self.subtree(*half, depth + 1) for half in self._halves(cell, pieces, row, blur)
+        )
+        node = int(edge[0]), int(edge[1]), right, left
+        return self.nodes.setdefault(node, len(self.nodes)), max(one, other)
 
-    def _through(self, first: Array, second: Array) -> Array:
-        run, rise = np.moveaxis(second - first, -1, 0)
-        steepest = 16 / self.blur
-        with np.errstate(divide="ignore", invalid="ignore"):
-            slope = self.stored(np.clip(np.nan_to_num(rise / run), -steepest, steepest))
-        x, y = np.moveaxis((first + second) / 2, -1, 0)
-        return np.stack([slope, self.stored(y - slope * x)], axis=-1)
+    def _rows(self, edges: Indices) -> Array:
+        """Rows whose product with (x, y, 1) is the distance to the left of each edge."""
+        first, second = self.points[edges[:, 0]], self.points[edges[:, 1]]
+        normals = (second - first)[:, ::-1] * [-1, 1]
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        return np.asarray(np.c_[normals, -np.sum(normals * first, axis=1)])
 
-    def _best_line(self, pieces: list[tuple[int, Array]]) -> Line | None:
+    def _halves(
+        self, cell: Array, pieces: Pieces, row: Array, blur: float
+    ) -> list[tuple[Array, Pieces]]:
+        halves: list[tuple[Array, Pieces]] = [
+            (_clip(cell, sign * (cell @ row[:2] + row[2]) - blur), []) for sign in (1, -1)
+        ]
+        for index, piece in pieces:
+            heights = piece @ row[:2] + row[2]
+            below, above = heights.min() < -self.thin, heights.max() > self.thin
+            if below:
+                halves[0][1].append((index, _clip(piece, heights) if above else piece))
+            if above:
+                halves[1][1].append((index, _clip(piece, -heights) if below else piece))
+        return halves
+
+    def _best_edge(self, pieces: Pieces) -> Indices | None:
         """The edge that best halves the pieces, and cuts few of them."""
-        lines = np.unique(self.edge_lines[[index for index, _ in pieces]].reshape(-1, 2), axis=0)
-        lines = lines[:: max(1, len(lines) * len(pieces) // (CANDIDATES * 2000))]
-        points = np.vstack([piece for _, piece in pieces])
+        if len(pieces) < 2:
+            return None
+        tried = np.unique(self.sides[[index for index, _ in pieces]])
+        tried = tried[:: max(1, len(tried) * len(pieces) // EFFORT)]
+        rows = self.edge_rows[tried]
+        heights = rows[:, :2] @ np.vstack([piece for _, piece in pieces]).T + rows[:, 2:]
         starts = np.cumsum([0] + [len(piece) for _, piece in pieces[:-1]])
-        slopes, offsets = lines[:, :1], lines[:, 1:]
-        heights = (points[:, 1] - slopes * points[:, 0] - offsets) / np.hypot(slopes, 1)
         below = (np.minimum.reduceat(heights, starts, axis=1) < -self.thin).sum(axis=1)
         above = (np.maximum.reduceat(heights, starts, axis=1) > self.thin).sum(axis=1)
         useful = (np.minimum(below, above) > 0) & (np.maximum(below, above) < len(pieces))
         if not useful.any():
             return None
-        score = np.where(useful, below**BALANCE + above**BALANCE, np.inf)
-        slope, offset = lines[score.argmin()]
-        return float(slope), float(offset)
+        return np.asarray(self.edges[tried[np.where(useful, below**2 + above**2, np.inf).argmin()]])
 
     def _near(self, cell: Array) -> Indices:
         overlap = (self.lowest <= cell.max(axis=0)) & (self.highest >= cell.min(axis=0))
+        if not overlap.all(axis=1).any():
+            raise ArithmeticError("the triangles do not cover the region")
         return np.flatnonzero(overlap.all(axis=1))
 
-    def _cover(self, cell: Array) -> int | None:
-        """A triangle within reach of the whole cell."""
-        near = self._near(cell)
-        if not len(near):
-            raise ArithmeticError("the triangles do not cover the region")
-        gaps = _distances(self.triangles[near], cell).max(axis=1)
-        return int(near[gaps.argmin()]) if gaps.min() <= self.reach else None
-
-    def _trimming_line(self, cell: Array) -> Line:
-        """For a cell that blur has drawn out into a needle: cut it off where a triangle ends."""
+    def _trimming_edge(self, cell: Array) -> Indices:
+        """For a cell that rounding has drawn out into a needle: cut it where a triangle ends."""
         spans = np.linalg.norm(cell[:, None] - cell, axis=2)
         first, last = cell[list(np.unravel_index(spans.argmax(), spans.shape))]
-        axis = (last - first) / spans.max()
+        across = (last - first)[::-1] * [-1, 1]
         near = self._near(cell)
-        own = near[_distances(self.triangles[near], cell.mean(axis=0)[None]).argmin()]
-        corners = self.triangles[own]
-        ends = corners[[(corners @ axis).argmin(), (corners @ axis).argmax()]]
-        across = np.array([-axis[1], axis[0]])
-        ends = np.vstack([ends, (first + last) / 2])
-        lines = np.vstack([self._through(ends - across, ends + across), self.edge_lines[own]])
-        for slope, offset in lines[[0, 1, 3, 4, 5]]:
-            heights = _heights((slope, offset), cell)
-            if min(heights.max(), -heights.min()) > self.reach / 2:
-                return float(slope), float(offset)
-        return float(lines[2, 0]), float(lines[2, 1])
-
-
-BALANCE = 1.15
-
-
-def _heights(line: Line, points: Array) -> Array:
-    return (points[:, 1] - line[0] * points[:, 0] - line[1]) / float(np.hypot(line[0], 1))
+        samples = first + np.linspace(0, 1, 5)[:, None] * (last - first)
+        met = np.unique(near[_distances(self.corners[near], samples).argmin(axis=0)])
+        edges, used = list(self.edges[self.sides[met].ravel()]), np.unique(self.triangles)
+        for corner in np.unique(self.triangles[met]):
+            offsets = self.points[used] - self.points[corner]
+            squareness = abs(offsets @ across) / np.maximum(np.linalg.norm(offsets, axis=1), 1e-300)
+            edges.append(np.array([corner, used[squareness.argmax()]]))
+        rows = self._rows(np.array(edges))
+        heights = rows[:, :2] @ cell.T + rows[:, 2:]
+        split = np.minimum(heights.max(axis=1), -heights.min(axis=1))
+        if split.max() <= self.thin:
+            raise ArithmeticError("the triangles do not cover the region")
+        return np.asarray(edges[split.argmax()])
 
 
 def _clip(polygon: Array, heights: Array) -> Array:
@@ -167,7 +201,7 @@ def _clip(polygon: Array, heights: Array) -> Array:
 
 def _distances(triangles: Array, points: Array) -> Array:
     """From each triangle (rows) to each point (columns)."""
-    edges = (np.roll(triangles, -1, axis=1) - triangles)[:, :, None]
+    edges = (triangles[:, [1, 2, 0]] - triangles)[:, :, None]
     offsets = points - triangles[:, :, None]
     share = np.sum(offsets * edges, axis=3) / np.maximum(np.sum(edges**2, axis=3), 1e-300)
     gaps = np.linalg.norm(offsets - np.clip(share, 0, 1)[..., None] * edges, axis=3).min(axis=1)

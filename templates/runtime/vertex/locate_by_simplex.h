@@ -14,7 +14,7 @@ static inline void locate(const real *x, mix *found)
     solve_for_state(&lp, x);
     for (int k = 0; k <= NX; ++k) {
         const int used = !IS_RESIDUAL(lp.basis[k]);
-        found->column[k] = used ? lp.basis[k] : 0;
+        use_column(found, k, used ? lp.basis[k] : 0);
         sum += found->weight[k] = used ? lp.weight[k] : 0;
     }
     for (int k = 0; k <= NX; ++k) found->weight[k] /= sum;

@@ -1,24 +1,38 @@
 /* Two states: a binary tree of lines, whose every leaf names a triangle of Q that covers it.
  *
- * The nodes are stored in preorder, with the size of each one's first subtree; the leaves are
- * stored in order. Generation checked the cover with each line widened by its rounding error.
+ * Generation checked the cover with each line widened by its rounding error. The top levels store
+ * their lines, for speed; the many nodes below take theirs from two columns, for size.
  */
 
-ALWAYS_INLINE unsigned leaf_at(const real *x)
+/* 2 node + (a >= b), which the compiler would spend two more instructions on. */
+ALWAYS_INLINE size_t branch(size_t node, real a, real b)
 {
-    unsigned node = 0, leaf = 0, remaining = TREE_NODES;
-    while (remaining) {
-        const real *line = tree_lines + 2 * node;
-        const unsigned first = tree_sizes[node++];
-        if (x[1] > plus_product(line[1], line[0], x[0])) {
-            node += first;
-            leaf += first + 1;
-            remaining -= first + 1;
-        } else {
-            remaining = first;
-        }
+#if HAS_ARM_FPU
+    __asm__("vcmp.f32 %1, %2\n\tvmrs APSR_nzcv, fpscr\n\tadc %0, %0, %0"
+            : "+r"(node) : "t"(a), "t"(b) : "cc");
+    return node;
+#else
+    return 2 * node + (a >= b);
+#endif
+}
+
+ALWAYS_INLINE size_t triangle_at(const real *x)
+{
+    size_t node = 1;
+    FULLY_UNROLLED for (int level = 0; level < TOP_LEVELS; ++level) {
+        const real *line = top_lines + 2 * node;
+        node = branch(node, x[1], plus_product(line[1], line[0], x[0]));
     }
-    return leaf;
+    node = lower_roots[node - ((size_t)1 << TOP_LEVELS)];
+#if LOWER_NODES
+    while (node < LOWER_NODES) {
+        const real *a = table_X + 2 * (size_t)lower_edges[2 * node];
+        const real *b = table_X + 2 * (size_t)(lower_edges + 2 * node)[1];
+        const real up = (b[0] - a[0]) * (x[1] - a[1]), down = (b[1] - a[1]) * (x[0] - a[0]);
+        node = lower_children[branch(node, up, down)];
+    }
+#endif
+    return node - LOWER_NODES;
 }
 
 /* How far along `edge` its nearest point to `offset` lies, from 0 to 1. */
@@ -31,10 +45,10 @@ ALWAYS_INLINE real along(const real *edge, const real *offset)
  * b's is solved given c's: the residual then stays at the size of the rounding. */
 ALWAYS_INLINE void locate(const real *x, mix *found)
 {
-    const unsigned leaf = leaf_at(x);
-    const real *a = table_X + 2 * (found->column[0] = leaf_columns[3 * leaf]);
-    const real *b = table_X + 2 * (found->column[1] = leaf_columns[3 * leaf + 1]);
-    const real *c = table_X + 2 * (found->column[2] = leaf_columns[3 * leaf + 2]);
+    const size_t first = 3 * triangle_at(x);
+    const real *a = use_column(found, 0, triangle_columns[first]);
+    const real *b = use_column(found, 1, triangle_columns[first + 1]);
+    const real *c = use_column(found, 2, triangle_columns[first + 2]);
     const real ab[2] = {b[0] - a[0], b[1] - a[1]}, ac[2] = {c[0] - a[0], c[1] - a[1]};
     const real ax[2] = {x[0] - a[0], x[1] - a[1]}, across[2] = {-ab[1], ab[0]};
     const real x_along = dot(ax, ab, 2), c_along = dot(ac, ab, 2);
@@ -66,6 +80,6 @@ ALWAYS_INLINE void locate(const real *x, mix *found)
 #if HAS_OPTIMISER && !USES_CVXPYGEN
 static inline void cost_plane(const real *x, real *plane)
 {
-    copy(plane, cost_planes + 3 * leaf_planes[leaf_at(x)], 3);
+    copy(plane, cost_planes + 3 * triangle_at(x), 3);
 }
 #endif

@@ -15,8 +15,8 @@ ALWAYS_INLINE void locate(const real *x, mix *found)
 {
     const unsigned segment = segment_at(x);
     const unsigned left = line_columns[segment], right = line_columns[segment + 1];
-    found->column[0] = left;
-    found->column[1] = right;
+    use_column(found, 0, left);
+    use_column(found, 1, right);
     found->weight[1] = clamp((x[0] - table_X[left]) / (table_X[right] - table_X[left]), 0, 1);
     found->weight[0] = 1 - found->weight[1];
 }

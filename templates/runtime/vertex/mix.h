@@ -7,15 +7,21 @@
  */
 
 typedef struct {
-    unsigned column[NX + 1];
+    const real *state[NX + 1], *input[NX + 1];
     real weight[NX + 1];
 } mix;
 
-/* Entry i of the mix, in a table whose columns have `width` entries. */
-ALWAYS_INLINE real mixed(const mix *of, const real *table, unsigned width, unsigned i)
+/* Makes a column the mix's k-th. Returns its state. */
+ALWAYS_INLINE const real *use_column(mix *in, int k, size_t column)
 {
-    real sum = of->weight[0] * table[of->column[0] * width + i];
-    UNROLLED for (int k = 1; k <= NX; ++k)
-        sum = plus_product(sum, of->weight[k], table[of->column[k] * width + i]);
+    in->input[k] = table_U + column * NU;
+    return in->state[k] = table_X + column * NX;
+}
+
+/* Entry i of the mix of some states or inputs. */
+ALWAYS_INLINE real mixed(const real *weight, const real *const *points, int i)
+{
+    real sum = weight[0] * points[0][i];
+    UNROLLED for (int k = 1; k <= NX; ++k) sum = plus_product(sum, weight[k], points[k][i]);
     return sum;
 }

@@ -12,9 +12,11 @@ static inline int goal_input(policy_state *state, const real *x, real *u)
 /* Writes the mix's input. Returns whether its state is near enough to x to stand for it. */
 ALWAYS_INLINE int apply_mix(const mix *found, const real *x, real *u)
 {
-    UNROLLED for (unsigned i = 0; i < NU; ++i) u[i] = mixed(found, table_U, NU, i);
-    UNROLLED for (unsigned i = 0; i < NX; ++i)
-        if (!(magnitude(mixed(found, table_X, NX, i) - x[i]) <= RESIDUAL_LIMIT)) return 0;
+    real residual[NX];
+    UNROLLED for (int i = 0; i < NX; ++i) residual[i] = mixed(found->weight, found->state, i) - x[i];
+    UNROLLED for (int i = 0; i < NU; ++i) u[i] = mixed(found->weight, found->input, i);
+    UNROLLED for (int i = 0; i < NX; ++i)
+        if (!(magnitude(residual[i]) <= RESIDUAL_LIMIT)) return 0;
     return 1;
 }
 

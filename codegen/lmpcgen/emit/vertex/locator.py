@@ -10,7 +10,7 @@ from lmpcgen.control.rounding import Tolerances
 from lmpcgen.emit.cdata import CData, rounded
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.lower_hull import LowerHull
-from lmpcgen.geometry.search_tree import search_tree
+from lmpcgen.geometry.search_tree import Arithmetic, search_tree
 from lmpcgen.support.arrays import Array, Indices
 
 
@@ -47,7 +47,9 @@ def _pieces(columns: Columns) -> tuple[Indices, Array]:
     m = len(columns.goal.vertices)
     outside = columns.goal.states.facets.excess(columns.x) > 0
     used = np.flatnonzero(outside | (np.arange(len(columns)) < m))
-    Q = LowerHull.of(columns.x[used], columns.J[used])
+    # A neighbour that costs next to nothing would tie with them, and reach into the goal set.
+    costs = np.where(used < m, 0.0, np.maximum(columns.J[used], 1e-11 * columns.J.max()))
+    Q = LowerHull.of(columns.x[used], costs)
     return used[Q.simplices], Q.planes
 
 
@@ -75,24 +77,26 @@ def _add_tree(
     corners = columns.x[triangles]
     opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
     triangles = np.take_along_axis(triangles, np.argsort(opposite, axis=1, kind="stable"), axis=1)
-    # The float64 figures stay above the hull's own errors.
-    unit = max(tolerance.roundoff, 1e-12) * float(np.abs(columns.x).max())
+    roundoff = max(tolerance.roundoff, 1e-12)  # in float64, above the hull's own errors
+    unit = roundoff * float(np.abs(columns.x).max())
     shifts = unit * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     region = _in_order(Hull.of((columns.safe_set.vertices[:, None] + shifts).reshape(-1, 2)))
     reach = min(max(16 * unit, 1e-9), tolerance.residual * 0.7)
+    arithmetic = Arithmetic(roundoff, partial(rounded, precision=data.precision))
     try:
-        stored = partial(rounded, precision=data.precision)
-        tree = search_tree(columns.x[triangles], region, 3 * unit, reach, stored)
+        tree = search_tree(columns.x, triangles, region, reach, arithmetic)
     except ArithmeticError:
         return None  # the hull was too thin for its triangles to be trusted; the LP needs none
-    data.define("TREE_NODES", len(tree.lines), "of the search tree")
-    data.reals("tree_lines", tree.lines, "(slope, offset): the second subtree lies above")
-    data.integers("tree_sizes", tree.first_sizes, "nodes in each first subtree")
-    data.integers("leaf_columns", triangles[tree.leaves], "each leaf's triangle, longest edge first")
+    data.define("TOP_LEVELS", tree.levels, "of the search tree, whose nodes store their lines")
+    data.define("LOWER_NODES", len(tree.edges), "below them, which name two columns instead")
+    data.reals("top_lines", np.vstack([[0, 0], tree.lines]), "(slope, offset); the root is 1")
+    data.integers("lower_roots", tree.roots, "a lower node, or LOWER_NODES plus a triangle")
+    if len(tree.edges):
+        data.integers("lower_edges", tree.edges, "two columns each")
+        data.integers("lower_children", tree.children, "to the right of that edge, and to its left")
+    data.integers("triangle_columns", triangles, "the pieces of Q, longest edge first")
     if with_planes:
-        used, leaf_planes = np.unique(tree.leaves, return_inverse=True)
-        data.integers("leaf_planes", leaf_planes, "each leaf's piece of Q")
-        data.reals("cost_planes", planes[used], "(slope, offset) of each piece of Q")
+        data.reals("cost_planes", planes, "(slope, offset) of each")
     return Locator("locate_in_plane.h", _depth_limit(tree.depth))
 
 
