@@ -43,7 +43,7 @@ typedef struct {
     char table_hash[HASH_SIZE + 1];
 } Identity;
 
-static const Identity identity = {HIL_FINGERPRINT, PROTOCOL, sizeof(Real), HIL_TABLE_HASH};
+static const Identity identity = {HIL_FINGERPRINT, PROTOCOL, sizeof(Real), HIL_HASH};
 static HIL_API(workspace) workspace;
 static Request request;
 static Outcome outcome; /* kept, so that a repeated request is answered without a second step */

@@ -66,6 +66,7 @@ def run_hil(
         done = close_loops(library.table, target, runs, steps, np.random.default_rng(seed))
         stack = target.stack_used()
     loops = [each.run for each in done]
+    built = library.results().get(f"build-{name}", {})  # the handshake showed it to be this library
     result = HilResult(
         board=name,
         port=port,
@@ -74,8 +75,8 @@ def run_hil(
         logs=_write_logs(library.path / "logs" / name, problem, done),
         host=against_host(library, loops, budget),
         python=against_python(library, loops),
-        flash=target.build.flash if target.build else None,
-        ram=target.build.ram if target.build else None,
+        flash=built.get("flash"),
+        ram=built.get("ram"),
         stack=stack,
         retransmissions=target.link.retransmissions,
         restarts=target.restarts,

@@ -7,6 +7,11 @@ uint8_t hil_port_read(void)
 {
     while (!Serial.available()) {
         yield();
+#ifdef __AVR__
+        // No effect on the chip. QEMU overlooks an interrupt that came while they were masked,
+        // until the next return from one.
+        __asm__ volatile("rcall 1f\n\trjmp 2f\n1:\treti\n2:");
+#endif
     }
     return static_cast<uint8_t>(Serial.read());
 }

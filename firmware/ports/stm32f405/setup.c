@@ -5,7 +5,9 @@
 #define RCC_PLLCFGR REGISTER(0x40023804u)
 #define RCC_CFGR REGISTER(0x40023808u)
 #define RCC_AHB1ENR REGISTER(0x40023830u)
+#define RCC_APB1ENR REGISTER(0x40023840u)
 #define RCC_APB2ENR REGISTER(0x40023844u)
+#define PWR_CR REGISTER(0x40007000u)
 #define FLASH_ACR REGISTER(0x40023C00u)
 #define GPIOA_MODER REGISTER(0x40020000u)
 #define GPIOA_PUPDR REGISTER(0x4002000Cu)
@@ -31,6 +33,7 @@ static int becomes(const volatile uint32_t *address, uint32_t mask, uint32_t val
 /* Returns whether it succeeded. If not, every bus still runs at 16 MHz. */
 static int start_pll(void)
 {
+    PWR_CR |= 1u << 14; /* the higher core voltage, which anything above 144 MHz needs */
     /* 16 MHz / 8 * 168 / 2 for the core, and / 7 for USB. Bit 29 is reserved, and set. */
     RCC_PLLCFGR = 8u | 168u << 6 | 7u << 24 | 1u << 29;
     RCC_CR |= PLL_ON;
@@ -50,7 +53,9 @@ void hil_stm32_setup(void)
 {
     uint32_t divider;
 
-    RCC_AHB1ENR |= 1u;      /* GPIOA; both clocks are running by the time the PLL is */
+    /* A peripheral answers a few cycles after it gets its clock, so PWR goes first. */
+    RCC_APB1ENR |= 1u << 28;
+    RCC_AHB1ENR |= 1u;      /* GPIOA */
     RCC_APB2ENR |= 1u << 4; /* USART1 */
     divider = start_pll() ? DIVIDER(84000000u) : DIVIDER(16000000u);
 

@@ -1,0 +1,90 @@
+"""Generated libraries on every emulated board."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import lmpcgen
+from lmpcgen.problem.logs import read_logs
+
+
+@pytest.mark.parametrize(
+    ("board", "options"),
+    [
+        ("cortex-m0", {"columns": 128}),
+        ("cortex-m0", {"columns": 128, "policy": "safe"}),
+        ("rv32", {"columns": 128}),
+        ("rv32", {"columns": 128, "policy": "safe"}),
+        ("mega2560", {"columns": 64, "policy": "safe"}),
+    ],
+)
+def test_the_paper_passes_on_boards_without_an_fpu(generated, board, options):
+    library = generated("paper_enlarge", **options)
+    build = lmpcgen.build_firmware(library, board)
+    assert (build.double_helpers, build.heap, build.stdio) == ((), (), ())
+    result = lmpcgen.run_hil(library, board, runs=6, steps=10)
+    assert result.passed, result.summary()
+    assert result.statuses["OK"] == 60
+    assert result.host_deviation == 0
+    assert 0 < result.stack <= build.stack
+
+
+def test_float64_passes_on_the_cortex_m7(generated):
+    library = generated("paper_enlarge", columns=128, precision="float64")
+    result = lmpcgen.run_hil(library, "cortex-m7", runs=4, steps=10)
+    assert result.passed, result.summary()
+
+
+def test_three_states_pass(generated):
+    result = lmpcgen.run_hil(generated("third_order"), "stm32f405", runs=4, steps=8)
+    assert result.passed, result.summary()
+
+
+def test_cvxpygen_passes_on_the_cortex_m7_within_a_megabyte(generated):
+    library = generated("paper_enlarge", columns=64, backend="cvxpygen")
+    result = lmpcgen.run_hil(library, runs=2, steps=6)
+    assert result.passed, result.summary()
+    assert (result.board, result.statuses["OK"]) == ("cortex-m7", 12)
+    assert result.ram + result.stack < 2**20
+    assert lmpcgen.build_firmware(library).heap == ()
+
+
+def test_firmware_that_does_not_fit_gets_numbers_and_a_remedy(generated):
+    library = generated("paper_enlarge", columns=64, backend="cvxpygen")
+    result = lmpcgen.build_firmware(library, "stm32f405")
+    assert (result.passed, result.image) == (False, None)
+    assert f"{result.ram + result.stack - 131072:,} more than there is" in result.summary()
+    assert "--backend native" in result.summary()
+    assert "cortex-m7" in result.summary()
+    with pytest.raises(lmpcgen.CheckError, match="does not fit"):
+        lmpcgen.run_hil(library, "stm32f405")
+
+
+def test_a_changed_controller_fails(generated, tmp_path):
+    """The host runs the same wrong C, so only the plant and Python can tell."""
+    original = generated("paper_enlarge", columns=128, policy="safe")
+    library = lmpcgen.open_library(shutil.copytree(original.path, tmp_path / "library"))
+    source = library.source_folder / f"{library.name}.c"
+    call = f"{library.name}_step"
+    source.write_text(
+        f'#include "{library.name}.h"\n#define {call} unchanged\n{source.read_text()}\n'
+        f"#undef {call}\n{library.name}_status {call}({library.name}_workspace *ws, "
+        f"const float *x, float *u) {{ int s = unchanged(ws, x, u); u[0] /= 2; return s; }}\n"
+    )
+    result = lmpcgen.run_hil(library, runs=4, steps=15)
+    assert not result.passed
+    assert "the cost differs from Python's" in result.failures
+
+
+def test_runs_are_logged_and_recorded(learned, tmp_path):
+    """With a name and a path that the build tools could take for their own."""
+    folder = tmp_path / "é, 'a' $HOME;" / "b"
+    library = lmpcgen.generate(learned("scalar"), folder, name="hil")
+    lmpcgen.run_hil(library, runs=3, steps=4)
+    result = lmpcgen.run_hil(folder, runs=2, steps=6, seed=5)
+    assert result.passed, result.summary()
+    logged = read_logs(sorted(result.logs.iterdir()), library.table.problem)
+    assert len(logged) == 2
+    assert np.array_equal(logged[1].states, result.runs[1].run.states)
+    assert library.results()["hil-stm32f405"]["steps"] == 12

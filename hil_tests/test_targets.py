@@ -1,0 +1,29 @@
+"""The speed and size that the native back end promises. Instruction counts are deterministic."""
+
+import numpy as np
+import pytest
+
+from lmpcgen import Status
+from lmpcgen.hil.bench import close_loops
+from lmpcgen.hil.result import Work
+from lmpcgen.hil.target import open_target
+
+
+@pytest.mark.parametrize(
+    ("options", "median", "worst", "flash", "ram"),
+    [({"policy": "safe"}, 250, 400, 8192, 512), ({}, 100_000, 500_000, 32768, 6144)],
+    ids=["safe", "lmpc"],
+)
+def test_the_paper_meets_its_targets_on_a_cortex_m4f(generated, options, median, worst, flash, ram):
+    library = generated("paper_enlarge", columns=128, **options)
+    with open_target(library, "stm32f405") as target:
+        runs = close_loops(library.table, target, 64, 12, np.random.default_rng(0))
+        build, stack = target.build, target.stack_used()
+    assert {status for each in runs for status in each.run.statuses} == {Status.OK}
+    assert sum(each.run.violations for each in runs) == 0
+    assert (build.double_helpers, build.heap, build.stdio) == ((), (), ())
+    work = Work.of(runs)
+    measured = {"median": work.median, "worst": work.worst, "flash": build.flash}
+    limits = {"median": median, "worst": worst, "flash": flash, "ram": ram}
+    measured["ram"] = build.ram + stack
+    assert {name: value for name, value in measured.items() if value > limits[name]} == {}
