@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lmpcgen.control.plant import Plant, plant_of
+from lmpcgen.control.rounding import ROUNDOFF
 from lmpcgen.control.tube_cost import stage_costs
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.halfspaces import Halfspaces
@@ -78,9 +79,11 @@ class Tube:
         found = tree.query_ball_point(targets, radius, p=np.inf, return_sorted=True)
         return np.array([choose(column, near) for column, near in enumerate(found)])
 
-    def tolerances(self, floor: float = ACCURACY) -> Tolerances:
-        """Shares of the margin, or of `floor` where the margin is smaller."""
+    def tolerances(self, precision: str = "float64") -> Tolerances:
+        """Shares of the margin. With no margin, of the least that this precision can work with."""
         plant = self.plant
+        bare = precision == "float32" and not plant.margin.any()
+        floor = float32_margin(plant, self.K, self.G) if bare else ACCURACY
         margin = np.maximum(plant.margin, floor)
         growth = max(1.0, float(np.max(np.abs(self.closed_loop) @ margin / margin)))
         rows = np.linalg.inv(self.G[:, : plant.n])
@@ -95,6 +98,20 @@ class Tube:
             X=X.shrunk(-margin / 4),
             U=U.shrunk(-np.maximum(plant.input_margin, floor) / 4),
         )
+
+
+def float32_margin(plant: Plant, K: Array, G: Array) -> float:
+    """The margin at which each share in `Tube.tolerances` covers its rounding in float32."""
+    closed_loop, extent = np.abs(plant.A + plant.B @ K), np.abs(G).sum(axis=1)
+    n, growth = plant.n, max(1.0, float(closed_loop.sum(axis=1).max()))
+    frame = plant.frame
+    offset = np.abs(frame.x_op / frame.state).max()
+    feedback = np.abs(plant.B) @ np.abs(K) @ extent
+    needs = [
+        4 * growth * (16 + 4 * offset),  # a cold start must be able to meet `fit`
+        8 * np.max((n + 20) * closed_loop @ extent + (n + 4) * feedback),
+    ]
+    return float(1.5 * max(needs) * ROUNDOFF["float32"])
 
 
 def guarded_states(plant: Plant) -> Halfspaces:

@@ -1,0 +1,1 @@
+"""The constants of a tube table's library."""
