@@ -1,17 +1,16 @@
 /* Three states or more, or a flat safe set: the safe policy's LP, solved as it stands. */
 
-static real solve_for_state(simplex *lp, const real *x)
+static void solve_for_state(simplex *lp, const real *x, real tolerated)
 {
-    simplex_start(lp, NX, x, 0);
-    simplex_phase(lp, NX, 0);
-    return simplex_phase(lp, NX, 1);
+    simplex_start(lp, NX, x, (unsigned)column_near(x, 0));
+    for (int with_cost = 0; with_cost < 2; ++with_cost) simplex_phase(lp, NX, with_cost, tolerated);
 }
 
 static inline void locate(const real *x, mix *found)
 {
     simplex lp;
     real sum = 0;
-    solve_for_state(&lp, x);
+    solve_for_state(&lp, x, RESIDUAL_LIMIT / 2);
     for (int k = 0; k <= NX; ++k) {
         const int used = !IS_RESIDUAL(lp.basis[k]);
         use_column(found, k, used ? lp.basis[k] : 0);
@@ -25,7 +24,10 @@ static inline void locate(const real *x, mix *found)
 static inline void cost_plane(const real *x, real *plane)
 {
     simplex lp;
-    plane[NX] = -solve_for_state(&lp, x);
+    solve_for_state(&lp, x, VAST);
+    for (size_t moves = 0; moves < COLUMNS; ++moves)
+        if (!(climb_once(&lp.top, lp.dual, 1) > 0)) break;
+    plane[NX] = -simplex_merit(lp.dual, NX, 1, lp.top);
     copy(plane, lp.dual, NX);
 }
 #endif

@@ -36,8 +36,9 @@ static int separate_pair(const real *pair, real allowed, real *row)
     simplex lp;
     real size = 0;
     simplex_start(&lp, NX + NU, pair, 0);
-    row[NX + NU] = simplex_phase(&lp, NX + NU, 0);
-    if (!(row[NX + NU] < VAST)) return 0;
+    simplex_phase(&lp, NX + NU, 0, 0);
+    if (simplex_residual(&lp, NX + NU) <= allowed) return 0;
+    row[NX + NU] = simplex_merit(lp.dual, NX + NU, 0, simplex_scan(&lp, NX + NU));
     copy(row, lp.dual, NX + NU);
     for (int i = 0; i < NX + NU; ++i) size += magnitude(row[i]);
     for (int i = 0; i <= NX + NU; ++i) row[i] /= size;

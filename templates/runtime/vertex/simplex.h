@@ -6,11 +6,12 @@
  */
 
 #define SIMPLEX_ROWS (SIMPLEX_DIMENSION + 1)
+#define NO_COLUMN (COLUMNS + 2 * SIMPLEX_DIMENSION)
 #define IS_RESIDUAL(id) ((id) >= COLUMNS) /* then coordinate (id - COLUMNS) / 2; odd is negative */
 
 typedef struct {
-    int dimension; /* NX for a state, NX + NU for a state and an input */
-    const real *point;
+    const real *point; /* a state, or a state and an input: `dimension` says which */
+    size_t top; /* the column of the largest merit that the last search met */
     unsigned basis[SIMPLEX_ROWS];
     real weight[SIMPLEX_ROWS];
     real dual[SIMPLEX_ROWS]; /* the slope; its last entry is the value at the point */
@@ -78,28 +79,39 @@ ALWAYS_INLINE void simplex_duals(simplex *lp, int dimension, int with_cost)
 }
 
 /* slope . column - cost: the larger, the more the column gains by entering. */
-ALWAYS_INLINE real simplex_merit(const real *slope, int dimension, int with_cost, unsigned id)
+ALWAYS_INLINE real simplex_merit(const real *slope, int dimension, int with_cost, size_t id)
 {
     real merit = dot(slope, table_X + id * NX, NX);
     if (dimension > NX) merit += dot(slope + NX, table_U + id * NU, NU);
     return with_cost ? merit - table_J[id] : merit;
 }
 
-/* The column of the largest merit. */
-ALWAYS_INLINE unsigned simplex_price(const simplex *lp, int dimension, int with_cost, real *top)
+/* The column of the largest merit in phase 1, by a full scan. */
+ALWAYS_INLINE size_t simplex_scan(const simplex *lp, int dimension)
 {
     real slope[SIMPLEX_ROWS], best = -VAST;
-    unsigned chosen = 0;
+    size_t chosen = 0;
     copy(slope, lp->dual, dimension);
-    for (unsigned id = 0; id < COLUMNS; ++id) {
-        const real merit = simplex_merit(slope, dimension, with_cost, id);
+    UNROLLED for (size_t id = 0; id < COLUMNS; ++id) {
+        const real merit = simplex_merit(slope, dimension, 0, id);
         if (merit > best) {
             best = merit;
             chosen = id;
         }
     }
-    *top = best;
     return chosen;
+}
+
+ALWAYS_INLINE size_t heaviest_column(const simplex *lp, int dimension)
+{
+    size_t column = 0;
+    real weight = -1;
+    UNROLLED for (int r = 0; r <= dimension; ++r)
+        if (!IS_RESIDUAL(lp->basis[r]) && lp->weight[r] > weight) {
+            weight = lp->weight[r];
+            column = lp->basis[r];
+        }
+    return column;
 }
 
 /* Brings `id` into the basis. In phase 2 a residual may neither grow nor shrink. */
@@ -145,32 +157,50 @@ ALWAYS_INLINE real simplex_residual(const simplex *lp, int dimension)
     return sum;
 }
 
-/* Runs one phase. Returns the largest merit, so that slope . column - cost <= it for all columns;
- * phase 1 returns VAST once no residual is left. */
-ALWAYS_INLINE real simplex_phase(simplex *lp, int dimension, int with_cost)
+/* What to bring into the basis, or NO_COLUMN at the optimum. A near column is quick to find, and
+ * mostly as good; if `greedy`, the best of all is taken instead. */
+ALWAYS_INLINE unsigned simplex_choose(simplex *lp, int dimension, int with_cost, int greedy,
+                                      int thorough)
 {
-    real top = VAST;
+    real gain = 0, noise = with_cost ? 8 * magnitude(lp->dual[dimension]) : 0;
+    for (int i = 0; i < dimension; ++i) {
+        if (!with_cost && magnitude(lp->dual[i]) > REAL(1.001))
+            return COLUMNS + 2 * (unsigned)i + (lp->dual[i] < 0);
+        noise += 2 * magnitude(lp->dual[i] * lp->point[i]);
+    }
+    noise *= 2 * ROUNDOFF;
+    lp->top = heaviest_column(lp, dimension);
+#if HAS_GRAPH
+    for (size_t moves = 0; dimension == NX && moves < COLUMNS; ++moves) {
+        const real rise = climb_once(&lp->top, lp->dual, (real)with_cost);
+        if (!(rise > 0)) break;
+        gain += rise;
+        if (gain > noise && !greedy) break;
+    }
+    if (gain > noise) return (unsigned)lp->top;
+#endif
+    (void)greedy;
+    if (with_cost || !thorough) return NO_COLUMN;
+    lp->top = simplex_scan(lp, dimension);
+    gain = simplex_merit(lp->dual, dimension, 0, lp->top) - dot(lp->dual, lp->point, dimension);
+    return gain + lp->dual[dimension] > noise ? (unsigned)lp->top : NO_COLUMN;
+}
+
+/* Runs one phase, to its optimum or its limit. Phase 1 scans all columns before it gives up on a
+ * residual above `tolerated`. */
+ALWAYS_INLINE void simplex_phase(simplex *lp, int dimension, int with_cost, real tolerated)
+{
     for (int pivots = 0;; ++pivots) {
-        real gain, noise = 0;
+        const real residual = with_cost ? 0 : simplex_residual(lp, dimension);
         unsigned id;
-        if (!with_cost && simplex_residual(lp, dimension) <= 2 * ROUNDOFF) return VAST;
-        if (!simplex_factor(lp, dimension)) return top;
+        if (!with_cost && residual <= 2 * ROUNDOFF) return;
+        if (!simplex_factor(lp, dimension)) return;
         simplex_duals(lp, dimension, with_cost);
-        id = simplex_price(lp, dimension, with_cost, &top);
-        gain = top - dot(lp->dual, lp->point, dimension) + lp->dual[dimension];
-        for (int i = 0; i < dimension; ++i) {
-            const real size = magnitude(lp->dual[i]);
-            noise += size * magnitude(lp->point[i]);
-            if (!with_cost && size - 1 > larger(gain, REAL(1e-3))) {
-                gain = size - 1;
-                id = COLUMNS + 2 * (unsigned)i + (lp->dual[i] < 0);
-            }
-        }
-        noise += magnitude(top) + (with_cost ? 8 * magnitude(lp->dual[dimension]) : 0);
-        if (!(gain > 2 * ROUNDOFF * noise) || pivots == PHASE_PIVOTS) return top;
-        for (int r = 0; r <= dimension; ++r)
-            if (lp->basis[r] == id) return top;
-        if (!simplex_pivot(lp, dimension, with_cost, id)) return top;
+        id = simplex_choose(lp, dimension, with_cost, pivots > 3 * dimension, residual > tolerated);
+        if (id == NO_COLUMN || pivots == PHASE_PIVOTS) return;
+        UNROLLED for (int r = 0; r <= dimension; ++r)
+            if (lp->basis[r] == id) return;
+        if (!simplex_pivot(lp, dimension, with_cost, id)) return;
     }
 }
 
@@ -179,6 +209,8 @@ ALWAYS_INLINE void simplex_start(simplex *lp, int dimension, const real *point, 
 {
     real offset[SIMPLEX_ROWS];
     lp->point = point;
+    lp->top = first;
+    clear(lp->dual, dimension + 1);
     simplex_column(lp, dimension, first, offset);
     for (int i = 0; i < dimension; ++i) {
         lp->basis[i] = COLUMNS + 2 * (unsigned)i + (offset[i] > 0);

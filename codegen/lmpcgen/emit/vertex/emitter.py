@@ -49,6 +49,8 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
         data.define("SIMPLEX_DIMENSION", simplex_dimension, "of the largest LP")
         data.define("PHASE_PIVOTS", phase_pivots(plant.n), "at most, in each of its two phases")
         headers.insert(0, "simplex.h")
+    if locator.is_simplex:
+        headers.insert(0, "graph.h")
     emission.runtime = [f"vertex/{header}" for header in headers]
     return emission
 

@@ -32,8 +32,20 @@ def add_locator(data: CData, columns: Columns, tolerance: Tolerances, with_plane
         add = _add_line if n == 1 else _add_tree
         locator = add(data, columns, tolerance, with_planes)
     data.define("LOOKUP_COVERS_GOAL", locator is not None, "else the goal set is tested first")
-    pivots = 2 * phase_pivots(n)
-    return locator or Locator(
+    data.define("HAS_GRAPH", locator is None, "of the edges of Q, for the simplex method")
+    return locator or _add_graph(data, columns)
+
+
+def _add_graph(data: CData, columns: Columns) -> Locator:
+    simplices, _ = _pieces(columns)
+    ends = np.broadcast_arrays(simplices[:, :, None], simplices[:, None, :])
+    edges = np.unique(np.stack(ends, axis=-1).reshape(-1, 2), axis=0)
+    edges = edges[edges[:, 0] != edges[:, 1]]
+    firsts = np.searchsorted(edges[:, 0], np.arange(len(columns) + 1))
+    data.integers("first_neighbour", firsts, "where each column's neighbours start")
+    data.integers("neighbours", edges[:, 1], "the columns that share a piece of Q with it")
+    pivots = 2 * phase_pivots(columns.plant.n)
+    return Locator(
         "locate_by_simplex.h", ("SAFE_MAX_PIVOTS", pivots, "the safe policy's worst case")
     )
 
