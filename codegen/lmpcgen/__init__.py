@@ -43,7 +43,7 @@ _HOMES = {
     "build_firmware": "targets.build",
     "run_hil": "hil.bench",
     "write_report": "report.page",
-    "run": "pipeline",
+    "run": "pipeline.run",
     "doctor": "support.tools",
 }
 
@@ -60,7 +60,7 @@ if TYPE_CHECKING:
     from lmpcgen.library.folder import Library as Library
     from lmpcgen.library.folder import open_library as open_library
     from lmpcgen.library.host import HostController as HostController
-    from lmpcgen.pipeline import run as run
+    from lmpcgen.pipeline.run import run as run
     from lmpcgen.problem.examples import write_example as write_example
     from lmpcgen.problem.file import load_problem as load_problem
     from lmpcgen.problem.make import make_problem as make_problem

@@ -38,7 +38,12 @@ def run(options: Namespace) -> Outcome:
     problem = lmpcgen.load_problem(options.problem)
     folder = Path(options.output or GENERATED / problem.name)
     result = lmpcgen.run(problem, folder, **_given(options, "jobs"))
-    return _stage(result, _command("build", folder / "native", "--board", "YOUR_BOARD", "--upload"))
+    onward = {
+        0: _command("build", folder / "native", "--board", "YOUR_BOARD", "--upload"),
+        MissingToolError.exit_code: _command("doctor"),
+    }
+    code = result.exit_code
+    return Outcome(result.as_dict(), result.summary(), onward.get(code), code)
 
 
 def init(options: Namespace) -> Outcome:
@@ -65,7 +70,7 @@ def learn(options: Namespace) -> Outcome:
         problem = lmpcgen.load_table(options.start_from).problem
     else:
         raise InputError("give PROBLEM.toml, or --from TABLE.npz with --log RUN.csv.")
-    output = check_replaceable(options.output or GENERATED / f"{problem.name}.npz")
+    output = check_replaceable(options.output or _default_table(options, problem.name))
     onward = _command("generate", output, "-o", GENERATED / problem.name)
     settings = _given(options, "start_from engine jobs") | {"output": output}
     if options.log:
@@ -77,12 +82,23 @@ def learn(options: Namespace) -> Outcome:
         source = lmpcgen.learn(problem, resume=options.resume, **settings)
     if not options.log:
         return Outcome(*describe.table(source, output), onward)
-    result = lmpcgen.learn_from_logs(source, options.log, output=output)
+    result = lmpcgen.learn_from_logs(
+        source, options.log, output=output, **_given(options, "engine")
+    )
     facts, text = describe.table(result.table, output)
     if not result.passed:
         onward = _command("fit-disturbance", output, *options.log)
     text = f"{text}\n{result.summary()}"
     return Outcome(facts | result.as_dict(), text, onward, 0 if result.passed else 1)
+
+
+def _default_table(options: Namespace, name: str) -> Path:
+    """A table is extended in place, unless it is the one that a generated library ships."""
+    from lmpcgen.library.folder import MANIFEST
+
+    if options.problem or Path(options.start_from).with_name(MANIFEST).exists():
+        return GENERATED / f"{name}.npz"
+    return Path(options.start_from)
 
 
 def fit_disturbance(options: Namespace) -> Outcome:

@@ -1,0 +1,1 @@
+"""The main job: every stage in turn, for both back ends."""

@@ -1,0 +1,131 @@
+"""`lmpcgen run`: from a problem to two tested libraries, side by side."""
+
+import contextlib
+import io
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from lmpcgen.campaign.monte_carlo import monte_carlo
+from lmpcgen.control.reference import q_function
+from lmpcgen.control.sampling import sample_states
+from lmpcgen.crosscheck.check import check
+from lmpcgen.errors import InputError, LmpcgenError
+from lmpcgen.hil.bench import run_hil
+from lmpcgen.learning.learn import learn
+from lmpcgen.library.folder import Library
+from lmpcgen.pipeline.result import RunResult
+from lmpcgen.pipeline.sizing import Sized, size_library
+from lmpcgen.problem.file import load_problem
+from lmpcgen.problem.model import Problem
+from lmpcgen.report.loops import run_length
+from lmpcgen.report.page import PAGE, write_page
+from lmpcgen.report.subject import LEARNED, Setback, Subject, forget_run, save_run
+from lmpcgen.report.verdict import verdict_of
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.support.progress import track
+from lmpcgen.table.storage import check_replaceable
+
+Outcome = TypeVar("Outcome")
+
+_MOST_WORKERS = 4
+_PRICED_STEPS, _LONGEST_PRICED_RUN = 240, 60
+# Steps per HIL run of cvxpygen, times its RAM: an emulated step takes time in proportion to that.
+_HIL_STEP_BYTES, _HIL_STEPS = 7_000_000, (3, 12)
+
+
+def run(problem: Problem | PathLike, folder: PathLike, *, jobs: int | None = None) -> RunResult:
+    """Learn, then generate, certify, check, build and run HIL with each back end, and report.
+
+    `folder` gets learned.npz, native/, cvxpygen/ and report.html. Once there is a table, a stage
+    that fails or lacks a tool does not stop the others: the result names it. `jobs` is the number
+    of workers, by default all.
+    """
+    problem, folder = (
+        problem if isinstance(problem, Problem) else load_problem(problem),
+        Path(folder),
+    )
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"output: {folder} is a file. Name a folder.")
+    output = check_replaceable(folder / LEARNED)
+    forget_run(folder)
+    table = learn(problem, output=output, jobs=jobs)
+
+    workers = min(effective_n_jobs(jobs or -1), _MOST_WORKERS)
+    sizing = [
+        partial(size_library, table, folder / "native", "native"),
+        partial(size_library, table, folder / "cvxpygen", "cvxpygen"),
+    ]
+    sized = _carry_out(sizing, "generate, certify, build", workers)
+    outcomes = _carry_out(list(_tests(sized)), "check, HIL", workers)
+
+    subject = Subject(
+        table,
+        libraries=tuple(each.library for each in sized if each.library),
+        setbacks=tuple(filter(None, [*(each.setback for each in sized), *outcomes])),
+        notes=tuple(note for each in sized for note in each.notes),
+    )
+    save_run(subject, folder)
+    return RunResult(write_page(subject, folder / PAGE), subject, verdict_of(subject))
+
+
+def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
+    """The slowest first, so that the workers finish together."""
+    libraries = [each.library for each in reversed(sized) if each.library]
+    for each in reversed(sized):
+        if each.library and each.build and each.build.passed:
+            steps = None
+            if each.library.backend == "cvxpygen":
+                steps = int(np.clip(_HIL_STEP_BYTES // (each.build.ram or 1), *_HIL_STEPS))
+            yield partial(_attempt, "HIL", partial(run_hil, steps=steps), each.library)
+        if each.library:
+            yield partial(_attempt, "check", check, each.library)
+    if libraries:
+        steps = min(run_length(libraries[0].table), _LONGEST_PRICED_RUN)
+        price = partial(
+            _price, starts=_common_starts(libraries, _PRICED_STEPS // steps), steps=steps
+        )
+        yield from (partial(_attempt, "Monte Carlo", price, library) for library in libraries)
+
+
+def _common_starts(libraries: list[Library], count: int) -> Array:
+    """The task's starts, then others that are inside every library's safe set."""
+    smallest = min((library.table for library in libraries), key=lambda table: table.columns)
+    problem = smallest.problem
+    drawn = sample_states(smallest, count, np.random.default_rng(0))
+    for library in libraries:
+        drawn = drawn[np.isfinite(q_function(library.table, drawn))]
+    starts = np.vstack([problem.learning.starts[: count // 2], drawn])[:count]
+    return starts if len(starts) else problem.x_op[None]
+
+
+def _price(library: Library, starts: Array, steps: int) -> None:
+    campaign = monte_carlo(
+        library, starts=starts, runs=len(starts), steps=steps, disturbance="vertex", jobs=1
+    )
+    library.record("campaign", campaign.as_dict())
+
+
+def _attempt(stage: str, test: Callable[[Library], object], library: Library) -> Setback | None:
+    """A test that ends records its own result."""
+    try:
+        test(library)
+    except LmpcgenError as error:
+        return Setback(library.backend, stage, error.exit_code, str(error))
+    return None
+
+
+def _carry_out(tasks: Sequence[Callable[[], Outcome]], label: str, workers: int) -> list[Outcome]:
+    pool = Parallel(workers, return_as="generator", batch_size=1)
+    return list(track(pool(delayed(_quietly)(task) for task in tasks), label, len(tasks)))
+
+
+def _quietly(task: Callable[[], Outcome]) -> Outcome:
+    """The progress bars of tasks that run at once would overwrite each other."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return task()

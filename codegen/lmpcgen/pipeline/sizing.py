@@ -1,0 +1,78 @@
+"""The most capable library of a back end that fits its board."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from lmpcgen.emit.generate import generate
+from lmpcgen.errors import InputError, LmpcgenError
+from lmpcgen.learning.thinning import thin
+from lmpcgen.library.folder import Library
+from lmpcgen.report.subject import Setback
+from lmpcgen.table.model import Table
+from lmpcgen.targets.build import build_firmware
+from lmpcgen.targets.result import BuildResult
+
+Backend = Literal["native", "cvxpygen"]
+
+# An interior-point solver's time and RAM grow with the columns, and more gain little. A tube
+# table would lose some of its safe set, so it is cut only when it does not fit.
+_SOLVER_COLUMNS = 128
+_SPARE = 0.8  # not all of the memory shrinks with the table
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    """How far a back end got. With a setback there is no build, and perhaps no library."""
+
+    library: Library | None = None
+    build: BuildResult | None = None
+    setback: Setback | None = None
+    notes: tuple[str, ...] = ()
+
+
+def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
+    """Generate and build. What does not fit loses columns, and at last its optimiser."""
+    cut = backend == "cvxpygen" and table.method == "vertex"
+    most = _allowed(table, _SOLVER_COLUMNS) if cut else table.columns
+    policy: Literal["lmpc", "safe"] = "lmpc"
+    columns, notes = most, list[str]()
+    while True:
+        library, stage = None, "generate"
+        try:
+            library = generate(table, folder, backend=backend, policy=policy, columns=columns)
+            stage = "build"
+            build = build_firmware(library)
+        except LmpcgenError as error:
+            return Sized(library, setback=Setback(backend, stage, error.exit_code, str(error)))
+        if build.passed:
+            return Sized(library, build, notes=tuple(notes))
+        kept = library.table.columns
+        what = "LMPC" if library.policy == "lmpc" else "safe policy"
+        refusal = f"{backend}: the {what} with {kept:,} columns does not fit {build.board}"
+        fewer = _allowed(table, int(kept * _SPARE / _overshoot(build)))
+        if fewer < min(columns, kept):
+            columns, notes = fewer, notes or [f"{refusal}, so the table was cut."]
+        elif library.policy == "lmpc":
+            policy, columns = "safe", most
+            notes = [f"{refusal} ({build.shortfall}), so this library has the safe policy alone."]
+        else:
+            return Sized(library, build)
+
+
+def _overshoot(build: BuildResult) -> float:
+    ram = (build.ram or 0) + (build.stack or 0)
+    return max(1.0, (build.flash or 0) / (build.flash_limit or 1), ram / (build.ram_limit or 1))
+
+
+def _allowed(table: Table, columns: int) -> int:
+    """`columns`, or somewhat more if the safe set cannot do with so few."""
+    columns = max(columns, 1)
+    while columns < table.columns:
+        try:
+            thin(table, columns)
+        except InputError:
+            columns += 1 + columns // 4
+        else:
+            return columns
+    return table.columns

@@ -1,0 +1,107 @@
+"""Closed-loop runs against the constraints, and the work that they took on a target."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from lmpcgen.control.simulation import Run, Status
+from lmpcgen.errors import InputError
+from lmpcgen.plots import canvas
+from lmpcgen.plots.regions import goal_shadow, safe_shadow
+from lmpcgen.table.model import Table
+
+if TYPE_CHECKING:
+    from lmpcgen.hil.result import HilResult
+
+
+def trajectories(
+    table: Table,
+    runs: Iterable[Run],
+    ax: Axes | None = None,
+    *,
+    states: Sequence[int] | None = None,
+) -> Axes:
+    """Runs in the plane of two states, over the safe set. One state alone is against time."""
+    problem, runs = table.problem, list(runs)
+    shown = canvas.chosen_states(problem, states)
+    if len(shown) == 1:
+        return time_series(table, runs, ax, state=shown[0])
+    ax, safe = canvas.axis(ax), safe_shadow(table, shown)
+    ax.fill(*safe.T, color=canvas.PALE, label="safe set")
+    ax.fill(*goal_shadow(table, shown).T, color=canvas.ORANGE, alpha=0.8, label="goal set")
+    for run in runs:
+        style = _style(run, len(runs))
+        ax.plot(*run.states[:, shown].T, marker="o", markersize=3, markevery=[0], **style)
+    points = np.vstack([safe, *(run.states[:, shown] for run in runs)])
+    canvas.label_states(ax, problem, shown)
+    canvas.draw_constraints(ax, problem, shown, points[np.isfinite(points).all(axis=1)])
+    canvas.legend(ax)
+    return ax
+
+
+def time_series(
+    table: Table,
+    runs: Iterable[Run],
+    ax: Axes | None = None,
+    *,
+    state: int | None = None,
+    input: int | None = None,
+) -> Axes:
+    """One state (by default the first) or one input against time, between its bounds."""
+    problem, runs = table.problem, list(runs)
+    if input is None:
+        index = canvas.checked_index("state", state or 0, problem.n)
+        signals, region, centre = problem.states, problem.X, problem.x_op
+    elif state is None:
+        index = canvas.checked_index("input", input, problem.d)
+        signals, region, centre = problem.inputs, problem.U, problem.u_op
+    else:
+        raise InputError("state, input: an axis shows one signal. Give one of the two.")
+    ax, shape = canvas.axis(ax), "default" if input is None else "steps-post"
+    series = [(run.states if input is None else run.inputs)[:, index] for run in runs]
+    for run, values in zip(runs, series, strict=True):
+        times = np.arange(len(values)) * (problem.dt or 1)
+        ax.plot(times, values, drawstyle=shape, **_style(run, len(runs)))
+    canvas.draw_bounds(ax, region, index, np.concatenate([[], *series]), centre[index])
+    ax.set_ylabel(canvas.label(signals[index]))
+    if problem.dt:
+        ax.set_xlabel("time [s]")
+    else:
+        canvas.count_along_x(ax, "step")
+    return ax
+
+
+def work(result: "HilResult | Mapping[str, Any]", ax: Axes | None = None) -> Axes:
+    """What each step of a HIL result took on the target. It takes `hil --json`'s object too."""
+    record, ax = result if isinstance(result, Mapping) else result.as_dict(), canvas.axis(ax)
+    groups: dict[tuple[str, str], list[tuple[int, int]]] = {}
+    for run in record["runs"]:
+        steps = zip(run["work"], run["in_goal"], run["statuses"], strict=True)
+        for step, (amount, inside, status) in enumerate(steps):
+            kind = ("in the goal set", canvas.ORANGE) if inside else ("outside it", canvas.BLUE)
+            if status != Status.OK:
+                kind = ("not OK", canvas.RED)
+            if amount is not None:
+                groups.setdefault(kind, []).append((step, amount))
+    canvas.count_along_x(ax, "step of the run")
+    if not groups:
+        return canvas.say(ax, "This target has no clock.")
+    for (name, colour), points in sorted(groups.items()):
+        ax.plot(*np.transpose(points), "o", markersize=3, alpha=0.55, color=colour, label=name)
+    if record["work"]:
+        for name, line in (("median", ":"), ("worst", "--")):
+            ax.axhline(record["work"][name], color=canvas.GREY, ls=line, lw=1, label=name)
+    ax.set_ylim(bottom=0)
+    ax.set_ylabel(f"{record['unit']} per step")
+    ax.yaxis.set_major_formatter(EngFormatter())
+    canvas.legend(ax)
+    return ax
+
+
+def _style(run: Run, count: int) -> dict[str, Any]:
+    if run.violations:
+        return {"color": canvas.RED, "linewidth": 1.2, "zorder": 3, "label": "violation"}
+    return {"color": canvas.BLUE, "linewidth": 0.8, "alpha": float(np.clip(20 / count, 0.15, 0.9))}

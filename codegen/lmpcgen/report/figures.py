@@ -1,0 +1,185 @@
+"""Which plots a report holds, each as an image with a caption."""
+
+import base64
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lmpcgen import plots
+from lmpcgen.campaign.monte_carlo import monte_carlo
+from lmpcgen.campaign.result import Campaign
+from lmpcgen.errors import CheckError, MissingToolError
+from lmpcgen.library.folder import Library
+from lmpcgen.library.host import HostController
+from lmpcgen.report.loops import run_length
+from lmpcgen.report.subject import Subject
+from lmpcgen.support.progress import track
+from lmpcgen.table.model import Table
+
+_STYLE = {
+    "font.size": 10,
+    "svg.fonttype": "none",  # the browser draws the text, in whatever script
+    "svg.hashsalt": "lmpcgen",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+_LARGE, _SMALL = (5.2, 3.9), (3.5, 2.1)  # inches
+_MOST_PLANES, _MOST_POLICIES, _MOST_SIGNALS = 4, 2, 24
+_RUNS, _SLOW_STEPS = 48, 300  # the latter in all, where a general solver takes each step
+
+
+@dataclass(frozen=True)
+class Picture:
+    section: str
+    title: str
+    caption: str
+    small: bool
+    source: str  # a data URL
+
+
+@dataclass(frozen=True)
+class _Sketch:
+    section: str
+    title: str
+    caption: str
+    draw: Callable[..., Axes]  # takes ax
+    small: bool = False
+
+
+def pictures(subject: Subject) -> list[Picture]:
+    source = _runnable(subject)
+    sketches = [
+        *_learning(subject.table),
+        *_controller(subject.table, source),
+        *_closed_loop(source),
+        *_target(subject.libraries),
+    ]
+    return [
+        Picture(each.section, each.title, each.caption, each.small, _image(each))
+        for each in track(sketches, "plots")
+    ]
+
+
+def svg(figure: Figure) -> bytes:
+    """The same figure always gives the same bytes."""
+    stream = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.style.context(_STYLE):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+    return stream.getvalue()
+
+
+def _image(sketch: _Sketch) -> str:
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(_SMALL if sketch.small else _LARGE, layout="constrained")
+        sketch.draw(ax=figure.subplots())
+        return "data:image/svg+xml;base64," + base64.b64encode(svg(figure)).decode()
+
+
+def _runnable(subject: Subject) -> Library | Table:
+    """The first library, or where its C cannot run here, its table."""
+    if not subject.libraries:
+        return subject.table
+    library = subject.libraries[0]
+    if not library.results().get("check", {}).get("passed", True):
+        return library.table  # damaged C may crash
+    try:
+        HostController(library)
+    except (MissingToolError, CheckError):
+        return library.table
+    return library
+
+
+def _planes(table: Table) -> list[list[int]]:
+    """Pairs of states. Past three, each is with the state that drives it most: often its rate."""
+    n = table.problem.n
+    if n <= 3:
+        return [[0]] if n == 1 else [[0, 1], [0, 2], [1, 2]][: 2 * n - 3]
+    coupling, free, planes = abs(table.problem.A) * table.scale, list(range(n)), []
+    while len(free) > 1 and len(planes) < _MOST_PLANES:
+        first = free.pop(0)
+        second = max(free, key=coupling[first].__getitem__)
+        free.remove(second)
+        planes.append([first, second])
+    return planes
+
+
+def _learning(table: Table) -> Iterator[_Sketch]:
+    projected = " This is its projection on two states." * (table.problem.n > 2)
+    caption = f"From any state of the safe set, the constraints hold for ever.{projected}"
+    yield _Sketch("Learning", "The safe set's growth", caption, partial(plots.safe_set, table))
+    kinds = {entry.kind for entry in table.history if entry.cost is not None}
+    if kinds:
+        caption = (
+            "Undisturbed runs from the task's starts. Iteration 0 is the first controller."
+            if kinds & {"first", "task"}
+            else "Each run has a start of its own, so the cost rises as the starts move outwards."
+        )
+        draw = partial(plots.iteration_cost, table)
+        yield _Sketch("Learning", "Cost per iteration", caption, draw)
+
+
+def _controller(table: Table, source: Library | Table) -> Iterator[_Sketch]:
+    problem, states = table.problem, _planes(table)[0]
+    rest = " The other states are at the operating point." * (problem.n > 2)
+    caption = f"The learned cost of reaching the goal set.{rest}"
+    draw = partial(plots.q_function, table, states=states)
+    yield _Sketch("Controller", "The Q-function", caption, draw)
+    # With several inputs, those that act most on the states shown.
+    effect = abs(table.K[:, states]) @ table.scale[states] / table.input_scale
+    for index in sorted((-effect).argsort(kind="stable")[:_MOST_POLICIES].tolist()):
+        caption = f"The input that {_describe(source)} returns.{rest}"
+        draw = partial(plots.policy, source, states=states, input=index)
+        yield _Sketch("Controller", "The policy", caption, draw)
+
+
+def _closed_loop(source: Library | Table) -> Iterator[_Sketch]:
+    campaign = _campaign(source)
+    table, runs, section = campaign.table, campaign.runs, "Monte Carlo runs"
+    problem = table.problem
+    caption = (
+        f"{len(runs)} runs of {_describe(source)} on this computer, from all over the safe set, "
+        f"under random and worst-case disturbances: {campaign.violations:,} violations in "
+        f"{campaign.steps:,} steps."
+    )
+    for states in _planes(table):
+        draw = partial(plots.trajectories, table, runs, states=states)
+        yield _Sketch(section, "", caption, draw)
+    signals = [{"state": index} for index in range(problem.n)[:_MOST_SIGNALS]] * (problem.n > 1)
+    for signal in signals + [{"input": index} for index in range(problem.d)[:_MOST_SIGNALS]]:
+        draw = partial(plots.time_series, table, runs, **signal)
+        yield _Sketch(section, "", caption, draw, small=problem.n > 2)
+
+
+def _campaign(source: Library | Table) -> Campaign:
+    if isinstance(source, Library) and source.backend == "native":
+        return monte_carlo(source, runs=_RUNS, steps=run_length(source.table), jobs=1)
+    table = source.table if isinstance(source, Library) else source
+    steps = min(run_length(table), _SLOW_STEPS // 4)
+    policy = source.policy if isinstance(source, Library) else "safe"
+    return monte_carlo(
+        source, policy=policy, runs=math.ceil(_SLOW_STEPS / steps), steps=steps, jobs=1
+    )
+
+
+def _target(libraries: tuple[Library, ...]) -> Iterator[_Sketch]:
+    for library in libraries:
+        for stage, record in library.results().items():
+            if stage.startswith("hil-") and record["unit"]:
+                where = ("an emulated " if record["emulated"] else "") + record["board"]
+                caption = f"Every step of {len(record['runs'])} HIL runs, measured on {where}."
+                draw = partial(plots.work, record)
+                yield _Sketch("Work per step", f"The {library.backend} back end", caption, draw)
+
+
+def _describe(source: Library | Table) -> str:
+    if isinstance(source, Table):
+        return "the table's safe policy"
+    return f"the {source.backend} library's {'LMPC' if source.policy == 'lmpc' else 'safe policy'}"

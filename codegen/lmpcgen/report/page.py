@@ -1,0 +1,91 @@
+"""`lmpcgen report`: one HTML page that needs no other file."""
+
+from itertools import groupby
+from pathlib import Path
+
+from lmpcgen.emit.render import render
+from lmpcgen.errors import InputError
+from lmpcgen.library.folder import Library
+from lmpcgen.report.figures import pictures
+from lmpcgen.report.subject import Subject, open_subject
+from lmpcgen.report.verdict import verdict_of
+from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.table.model import Table
+from lmpcgen.version import VERSION
+
+PAGE = "report.html"
+_OPENING = b"<!doctype html>"
+
+
+def write_report(folder: Library | PathLike, output: PathLike | None = None) -> Path:
+    """Write the page for the folder of `generate` or of `run`, by default to report.html in it.
+
+    It shows the results that the stages have recorded there, and names those not yet run.
+    """
+    subject = open_subject(folder)
+    home = folder.path if isinstance(folder, Library) else Path(folder)
+    return write_page(subject, home / PAGE if output is None else Path(output))
+
+
+def write_page(subject: Subject, path: Path) -> Path:
+    _check_replaceable(path)
+    verdict = verdict_of(subject)
+    sections = groupby(pictures(subject), lambda picture: picture.section)
+    page = render(
+        "report/page.html.j2",
+        name=subject.table.problem.name,
+        version=VERSION,
+        verdict=verdict,
+        sections={title: list(group) for title, group in sections},
+        facts=_facts(subject.table),
+        signals=_signals(subject.table),
+        libraries=subject.libraries,
+    )
+    return write_atomically(path, page.encode(errors="replace"))
+
+
+def _check_replaceable(path: Path) -> None:
+    if not path.exists() or (path.is_file() and path.suffix.lower() in (".html", ".htm")):
+        return
+    if path.is_file():
+        with path.open("rb") as stream:
+            if stream.read(len(_OPENING)) in (b"", _OPENING):
+                return
+    raise InputError(
+        f"output: {path} exists and is not a page, so it was left as it is. "
+        "Choose another, such as report.html."
+    )
+
+
+def _facts(table: Table) -> dict[str, str]:
+    problem = table.problem
+    volume = table.history[-1].volume if table.history else None
+    facts = {
+        "Sample time": f"{problem.dt:g} s" if problem.dt else "",
+        "Horizon": str(problem.learning.horizon),
+        "Stage cost": f"{problem.distance.replace('eucl', 'Eucl')} distance",
+        "Method": table.method,
+        "Iterations": str(len(table.history)),
+        "Columns": f"{table.columns:,}",
+        "Safe set's volume": "" if volume is None else f"{volume:.5g}",
+        "Share of the largest possible": "" if table.share is None else f"{table.share:.1%}",
+        "Margin for rounding": f"{table.margin:g} of each state's range",
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
+def _signals(table: Table) -> list[list[str]]:
+    """Each signal's place, name and unit, then its bounds around the operating point."""
+    problem = table.problem
+    groups = [
+        ("x", problem.states, problem.X, problem.x_op),
+        ("u", problem.inputs, problem.U, problem.u_op),
+    ]
+    rows = []
+    for letter, signals, region, centre in groups:
+        lower, upper = region.bounds()
+        for index, signal in enumerate(signals):
+            numbers = (f"{values[index] + 0.0:g}" for values in (lower, centre, upper))
+            texts = (number.replace("inf", "∞") for number in numbers)
+            rows.append([f"{letter}[{index}]", signal.name, signal.unit, *texts])
+    return rows
