@@ -23,8 +23,12 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        words = re.findall(r"'([^']*)'", message) if "invalid choice" in message else []
-        guesses = difflib.get_close_matches(words[0], words[1:], n=1) if words else []
+        words = re.findall(
+            r"[\w.-]+", message.partition("invalid choice:")[2].replace("choose from", "")
+        )
+        if unknown := re.match(r"unrecognized arguments:.*? (--[\w-]+)", message):
+            words = [unknown[1], *(option for option in _all_options() if option != unknown[1])]
+        guesses = difflib.get_close_matches(words[0], words[1:], 1, 0.7) if words else []
         advice = f"Did you mean {guesses[0]!r}?" if guesses else f"See `{self.prog} --help`."
         raise InputError(f"{message}. {advice}")
 
@@ -51,6 +55,13 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 Add = Callable[..., object]
+
+
+def _all_options() -> list[str]:
+    names = ["--json"]
+    for _, add_options, _ in _COMMANDS.values():
+        add_options(lambda *flags, **_: names.extend(flags))
+    return names
 
 
 def _whole(least: int, most: int = 2**32 - 1) -> Callable[[str], int]:
@@ -111,7 +122,7 @@ def _init(add: Add) -> None:
 
 def _learn(add: Add) -> None:
     add("problem", nargs="?", metavar="PROBLEM.toml", help="not needed with --from and --log")
-    _output(add, "TABLE.npz", "generated/NAME.npz")
+    _output(add, "TABLE.npz", "generated/NAME.npz; with --from and no problem, that table")
     add("--resume", action="store_true", help="go on from the output's last iteration")
     add("--from", dest="start_from", metavar="TABLE.npz", help="extend this table")
     _logs(add, "learn from logged runs; needs --from or a problem")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lmpcgen.learning.history import recorded, with_share
-from lmpcgen.learning.learner import Learner
+from lmpcgen.learning.learner import Engine, Learner
 from lmpcgen.learning.method import open_learner
 from lmpcgen.learning.scaling import learning_plant
 from lmpcgen.problem.logs import Log, LogLike, name_rows, read_logs
@@ -70,7 +70,11 @@ class LogResult:
 
 
 def learn_from_logs(
-    table: Table | PathLike, logs: LogLike | Iterable[LogLike], *, output: PathLike | None = None
+    table: Table | PathLike,
+    logs: LogLike | Iterable[LogLike],
+    *,
+    output: PathLike | None = None,
+    engine: Engine = "fast",
 ) -> LogResult:
     """Extend a table with a robust plan from each logged state, last to first.
 
@@ -87,7 +91,7 @@ def learn_from_logs(
         for k, log in enumerate(found):
             if not len(before := refused[k]):
                 continue
-            learner = open_learner(table)
+            learner = open_learner(table, engine)
             refused[k] = before[plan_backwards(learner, log.states[before], log.source)]
             if not attempt or len(refused[k]) < len(before):
                 table = recorded(learner, "log")

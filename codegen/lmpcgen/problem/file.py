@@ -17,6 +17,7 @@ from lmpcgen.support.reading import decode, read_bytes
 _SLIPS = [
     ("[\u2018\u2019\u201c\u201d]", 'Use straight quotes, "like these".'),
     ("[\u2212\u2013\u2014]", "Use a plain hyphen as the minus sign."),
+    ("^```", "Remove that line, and its twin at the end."),
     (r"^\s*(%|//|;)", "Comments start with #."),
     (r"\[.*;|\[[^,\"]*\d +[-.\d]", "Write a matrix as rows with commas: [[1, 1], [0, 1]]."),
     (r"(?<![\w\"])\.\d|\d\.(?!\d)", "Write a digit on each side of the point: 0.5, 1.0."),

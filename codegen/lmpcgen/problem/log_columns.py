@@ -6,7 +6,7 @@ from lmpcgen.errors import InputError
 from lmpcgen.problem.log_text import SEPARATORS, Line, is_number, key_of, keys_of, labelled, split
 from lmpcgen.problem.model import Problem, Signal
 
-_RUN = ("run", "episode", "trial", "iteration")
+_RUN = ("run", "logrun", "episode", "trial", "iteration")
 _CLOCK = ("t", "time", "timestamp", "millis", "micros", "ms", "times", "timems", "k", "step")
 _SEARCHED_LINES = 500
 

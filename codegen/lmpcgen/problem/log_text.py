@@ -11,6 +11,8 @@ _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _STAMP = re.compile(r"\s*\[?\d\d:\d\d:\d\d[.:,]\d+\]? *(->|>|\]) ?")  # a serial monitor's
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _LABELLED = re.compile(r"([^\s,;:=|>][^\t,;:=|]*?) *[:=] *([^\s,;|]*)")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|NV|#+[,;\t])|%|//)")  # not a spreadsheet's #REF!
+_LOST = re.compile(r"[-+]?(nan|inf|ovf|#\S+)|n/?a|null|none", re.IGNORECASE)
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$|\s+(/|in )\s*\S+$")
 
 
@@ -35,7 +37,7 @@ def lines_of(text: str) -> Iterator[Line]:
 def split(text: str, separator: str) -> list[str]:
     """The cells of a line, unquoted and trimmed."""
     if separator == " ":
-        text = " ".join(text.split())
+        text = " ".join(re.sub(r"^\s*[#%] ", "", text).split())  # as numpy.savetxt marks a header
     cells = text.split(separator)
     if '"' in text and len(text) < csv.field_size_limit():
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -49,6 +51,15 @@ def labelled(text: str) -> dict[str, str]:
 
 def is_number(cell: str) -> bool:
     return len(cell) < 400 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
+
+def is_lost(cell: str) -> bool:
+    """Whether the cell is what programs write in place of a number that they do not have."""
+    return _LOST.fullmatch(cell) is not None
 
 
 def key_of(label: str) -> str:

@@ -14,14 +14,13 @@ from numpy.typing import ArrayLike
 from lmpcgen.errors import InputError
 from lmpcgen.problem import limits
 from lmpcgen.problem.log_columns import Layout, find_layout
-from lmpcgen.problem.log_text import Line, digits, is_number, key_of, lines_of
+from lmpcgen.problem.log_text import Line, digits, is_comment, is_lost, is_number, key_of, lines_of
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.support.reading import decode, read_bytes
 
 LogLike = PathLike | tuple[ArrayLike, ArrayLike]
-_ABSENT = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 
 
 class Trajectory(Protocol):
@@ -59,13 +58,16 @@ def write_log(
     """Write runs with every digit. `extra` maps a column's title to each run's values per step."""
     extra = extra or {}
     titles = [signal.name for signal in (*problem.states, *problem.inputs)]
-    keys = [key_of(title) for title in ("run", "step", *titles, *extra)]
+    keys = {key_of(title) for title in titles}
+    others = [
+        f"log {title}" if key_of(title) in keys else title for title in ("run", "step", *extra)
+    ]
     # A spreadsheet would run a title such as "=1+1", and a reader could not tell twins apart.
-    if len(set(keys)) < len(keys) or not all(title[0].isalpha() for title in titles):
+    if len(keys) < len(titles) or not all(title[0].isalpha() for title in titles):
         titles = [*(f"x{k}" for k in range(problem.n)), *(f"u{k}" for k in range(problem.d))]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["run", "step", *titles, *extra])
+    writer.writerow([*others[:2], *titles, *others[2:]])
     for index, run in enumerate(runs):
         for k, state in enumerate(run.states.tolist()):
             applied = run.inputs[k].tolist() if k < len(run.inputs) else [""] * problem.d
@@ -126,11 +128,14 @@ class _Reader:
         cells = layout.cells(line)
         padded = cells + [""] * len(layout.titles)
         values = [padded[column] for column in layout.signals]
-        if line.text.lstrip().startswith(("#", "%", "//")) or not any(map(is_number, values)):
-            if self.samples:
+        lost = any(map(is_lost, values[:n]))
+        if lost or is_comment(line.text) or not any(map(is_number, values)):
+            if self.samples or lost:
                 self.skipped.append(line.number)
+            if lost or is_number(values[-1]):
+                self._end_run()  # not a message, but a sample that is commented out or lost
             return None
-        absent = [value.lower() in _ABSENT for value in values]
+        absent = [value in ("", "-") or is_lost(value) for value in values]
         readable = all(map(is_number, values if not all(absent[n:]) else values[:n]))
         # With no line break after it, the last cell may have lost digits.
         doubtful = len(cells) < len(layout.titles) or len(cells) - 1 in layout.signals[:n]
@@ -159,8 +164,10 @@ class _Reader:
                 self.rows[k], "it holds a number too large to be a sample. Remove it."
             )
         if self.skipped:
-            self.notes.append(f"text in place of numbers was skipped in {name_rows(self.skipped)}")
-        self._check_sample_time()
+            self.notes.append(
+                f"{name_rows(self.skipped)} held no whole sample, and had to be skipped"
+            )
+        self._check_clock()
         columns = zip(zip(*self.samples, strict=True), numbers.T, strict=True)
         n = self.problem.n
         return Log(
@@ -202,13 +209,19 @@ class _Reader:
                 "Use one decimal mark throughout, and no thousands separator.",
             )
 
-    def _check_sample_time(self) -> None:
-        gaps = np.diff(self.clock)[self.continues[:-1]]
-        gaps, dt = gaps[gaps > 0], self.problem.dt
-        if dt and len(gaps):
-            gap = float(np.median(gaps))
-            if not np.isclose(gap, [dt, dt * 1e3, dt * 1e6, 1], rtol=0.1).any():
-                self.notes.append(f"its samples are {gap:g} apart, but system.dt is {dt:g}")
+    def _check_clock(self) -> None:
+        """A jump of the clock means lost rows, so the step across it says nothing about w."""
+        gaps = np.where(self.continues[:-1], np.diff(self.clock), np.nan)
+        if not (gaps > 0).any() or (gaps == 0).any():  # no clock, or one too coarse to tell
+            return
+        gap, dt = float(np.nanquantile(gaps, 0.5, method="lower")), self.problem.dt
+        if len(jumps := np.flatnonzero(gaps > 1.9 * gap)):
+            for k in jumps:
+                self.continues[k] = False
+            rows = name_rows([self.rows[k + 1] for k in jumps])
+            self.notes.append(f"its clock jumps at {rows}, so those steps were not checked")
+        if dt and not np.isclose(gap, [dt, dt * 1e3, dt * 1e6, 1], rtol=0.1).any():
+            self.notes.append(f"its samples are {gap:g} apart, but system.dt is {dt:g}")
 
     def _unreadable(self, line: Line, values: list[str]) -> InputError:
         k = next(k for k, value in enumerate(values) if not is_number(value))
