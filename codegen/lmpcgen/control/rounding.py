@@ -63,7 +63,7 @@ class PlanLimits:
 def plan_limits(plant: Plant, precision: str) -> PlanLimits:
     tolerance, size = tolerances(plant, precision), _plan_size(plant)
     row, realise = _roundings(plant)
-    room = (2 * row + realise + 1) * (size + 0.05) * tolerance.roundoff
+    room = (2 * row + realise + 2) * (size + 0.05) * max(tolerance.roundoff, 1e-14)
     if not plant.margin.any():  # the disturbance that a state shows may then leave W by a hair
         room += 4 * _gain(np.c_[plant.A, plant.B]) * tolerance.state_slack
     return PlanLimits(

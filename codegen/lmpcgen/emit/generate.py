@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from lmpcgen.certificate.certify import certify
 from lmpcgen.emit.emission import Options
 from lmpcgen.emit.packaging import package_files
 from lmpcgen.emit.sources import as_shipped, emit_method, source_files, table_hash
+from lmpcgen.emit.witness.recording import witness_files
 from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library
@@ -119,10 +121,7 @@ def _assemble(
 
 def _prove(library: Library, files: Files) -> dict[str, Any] | None:
     """Add the certificate's witnesses to `files`, and check it on a scratch copy."""
-    try:  # TEMPORARY, until the certificate lands
-        from lmpcgen.certificate.certify import certify
-        from lmpcgen.witness import witness_files
-    except ImportError:
+    if any(name.startswith("src/lmpc/tube/") for name in files):  # TEMPORARY
         return None
     with tempfile.TemporaryDirectory() as scratch:
         draft = replace(library, path=Path(scratch))

@@ -26,6 +26,7 @@ static int solved_safe_input(const real *x, real *u)
         for (unsigned i = 0; i < NX; ++i) state[i] += weight * (double)table_X[column * NX + i];
         for (unsigned i = 0; i < NU; ++i) input[i] += weight * (double)table_U[column * NU + i];
     }
+    if (!(sum >= 0.5)) return 0; /* tiny weights would underflow */
     for (int i = 0; i < NX; ++i)
         if (!(magnitude((real)(state[i] / sum) - x[i]) <= RESIDUAL_LIMIT)) return 0;
     for (int i = 0; i < NU; ++i) u[i] = (real)(input[i] / sum);

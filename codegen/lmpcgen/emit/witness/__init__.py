@@ -1,0 +1,1 @@
+"""The floating-point search for the witnesses that the certificate checks."""
