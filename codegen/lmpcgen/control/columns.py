@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -45,13 +46,13 @@ class Goal:
 
     def stage_cost(self, x: Array, u: Array) -> Array:
         """h(x, u) for rows of states and inputs."""
-        parts = np.array(
-            [
-                squared_distances(hull, points @ L.T)
-                for (L, hull), points in zip(self._weighted, (x, u), strict=True)
-            ]
-        )
-        return np.asarray((parts if self.plant.squared else np.sqrt(parts)).sum(axis=0))
+        return self.distance_cost(0, x) + self.distance_cost(1, u)
+
+    def distance_cost(self, term: Literal[0, 1], points: Array) -> Array:
+        """One term of h: 0 for rows of states, 1 for rows of inputs."""
+        L, hull = self._weighted[term]
+        squares = squared_distances(hull, points @ L.T)
+        return squares if self.plant.squared else np.sqrt(squares)
 
 
 @dataclass(frozen=True, eq=False)

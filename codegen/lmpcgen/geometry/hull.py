@@ -89,7 +89,7 @@ class Hull:
 
 def blocks(count: int, width: int) -> list[slice]:
     """Slices of `count` rows, few enough at a time that a rows x width product stays small."""
-    step = max(1, 1_000_000 // max(width, 1))
+    step = max(8, 120_000 // max(width, 1))  # fits the cache
     return [slice(start, start + step) for start in range(0, max(count, 1), step)]
 
 

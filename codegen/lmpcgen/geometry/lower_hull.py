@@ -1,6 +1,7 @@
 """The largest convex function below given values at given points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -53,19 +54,39 @@ class LowerHull:
 
     def weights(self, points: Array) -> tuple[Indices, Array]:
         """For each point, its simplex and the convex weights that come nearest to it."""
-        lifted = np.c_[points, np.ones(len(points))]
-        corners = self.simplices[self.locate(points)[0]]
-        weights, miss = _barycentric(self.points[corners], points)
+        found = self.locate(points)[0]
+        corners, (weights, miss) = self.simplices[found], self._barycentric(found, points)
         # Coplanar simplices tie for the top plane, so look through all those that come close.
         slack = 1e-7 * (np.abs(self.values).max() or 1.0)
         for row in np.flatnonzero(miss > 1e-12):
-            heights = self.planes @ lifted[row]
-            tied = self.simplices[heights >= heights.max() - slack]
-            tried, missed = _barycentric(self.points[tied], np.tile(points[row], (len(tied), 1)))
-            corners[row], weights[row] = tied[missed.argmin()], tried[missed.argmin()]
-            if missed.min() > 1e-10:
-                corners[row], weights[row] = self._nearest(tied, points[row])
+            heights = self.planes[:, :-1] @ points[row] + self.planes[:, -1]
+            tied = np.flatnonzero(heights >= heights.max() - slack)
+            tried, missed = self._barycentric(tied, points[row])
+            best = missed.argmin()
+            corners[row], weights[row] = self.simplices[tied[best]], tried[best]
+            if missed[best] > 1e-10:
+                corners[row], weights[row] = self._nearest(self.simplices[tied], points[row])
         return corners, weights
+
+    @cached_property
+    def _inverses(self) -> Array:
+        """For each simplex, the map from an offset from its first corner to the other weights."""
+        corners = self.points[self.simplices]
+        edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
+        if edges.shape[1] != edges.shape[2]:
+            return np.linalg.pinv(edges)
+        regular = np.linalg.det(edges) != 0  # triangulating a facet can leave flat simplices
+        inverses = np.zeros_like(edges)
+        inverses[regular] = np.linalg.inv(edges[regular])
+        return inverses
+
+    def _barycentric(self, which: Indices, points: Array) -> tuple[Array, Array]:
+        """Clipped barycentric weights of each point in its simplex, and how far they miss it."""
+        corners = self.points[self.simplices[which]]
+        rest = np.einsum("pkn,pn->pk", self._inverses[which], points - corners[:, 0])
+        weights = np.maximum(np.hstack([1 - rest.sum(axis=1, keepdims=True), rest]), 0.0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        return weights, np.abs(np.einsum("pk,pkn->pn", weights, corners) - points).max(axis=1)
 
     def _nearest(self, simplices: Indices, point: Array) -> tuple[Indices, Array]:
         """Weights by least squares, for slivers and for points just outside the domain."""
@@ -73,12 +94,3 @@ class LowerHull:
         weights = nearest_weights(self.points[near], point)
         used = np.argsort(-weights)[: simplices.shape[1]]
         return near[used], weights[used] / weights[used].sum()
-
-
-def _barycentric(simplices: Array, points: Array) -> tuple[Array, Array]:
-    """Clipped barycentric weights of each point in its simplex, and how far they miss it."""
-    edges = (simplices[:, 1:] - simplices[:, :1]).transpose(0, 2, 1)
-    rest = (np.linalg.pinv(edges) @ (points - simplices[:, 0])[..., None])[..., 0]
-    weights = np.maximum(np.c_[1 - rest.sum(axis=1), rest], 0.0)
-    weights /= weights.sum(axis=1, keepdims=True)
-    return weights, np.abs(np.einsum("pk,pkn->pn", weights, simplices) - points).max(axis=1)

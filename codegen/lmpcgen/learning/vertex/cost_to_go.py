@@ -9,13 +9,15 @@ from scipy.sparse.linalg import spsolve
 
 from lmpcgen.control.columns import Columns
 from lmpcgen.errors import CheckError
+from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.lower_hull import LowerHull
 from lmpcgen.learning.vertex.tree import Level
-from lmpcgen.support.arrays import Indices
+from lmpcgen.support.arrays import Array, Indices
 
 ROOMY = {1: 128, 2: 768, 3: 1024, 4: 1024}  # columns, up to which all that lower Q are kept
 WORTHWHILE = 0.01  # beyond that, the share by which a column must lower Q
 CANDIDATES = 6000
+CROWDED = {1: 4000, 2: 2000, 3: 300, 4: 200}  # nodes of one predicted step, over a whole run
 SWEEPS = 30
 
 
@@ -26,6 +28,10 @@ def valued(columns: Columns, plans: list[list[Level]]) -> tuple[Columns, Indices
     pool, goal = columns, columns.goal
     for k in reversed(range(len(plans[0]))):
         x, u = (np.vstack([plan[k][part] for plan in plans]) for part in (0, 1))
+        if k and len(x) > CROWDED[columns.plant.n]:
+            nominal = np.cumsum([0, *(len(plan[k][0]) for plan in plans[:-1])])
+            kept = np.union1d(nominal[:: 1 + len(nominal) // 50], _outermost(pool, x))
+            x, u = x[kept], u[kept]
         stage, successors = goal.stage_cost(x, u), columns.plant.successor(x, u)
         J = stage + np.maximum(pool.Q(successors), 0.0)
         if k == 0:
@@ -34,6 +40,13 @@ def valued(columns: Columns, plans: list[list[Level]]) -> tuple[Columns, Indices
                 J[t] = min(J[t], stage[t] + J[t + 1])
         pool = pool.joined(x, u, J)
     return pool, np.arange(len(pool) - len(plans), len(pool))
+
+
+def _outermost(columns: Columns, x: Array) -> Indices:
+    """The states that the safe set needs, to hold all of them."""
+    old = columns.safe_set.vertices
+    corners = Hull.of(np.vstack([old, x])).corners - len(old)
+    return corners[corners >= 0]
 
 
 def pruned(columns: Columns) -> Columns:
@@ -83,7 +96,7 @@ def selected(pool: Columns, kept: Indices, most: int, worthwhile: float) -> Indi
 def settled(columns: Columns, trusted: int = 0) -> Columns:
     """J solved to the fixed point of J = h + Q(successor), by policy iteration.
 
-    The present J is only a first guess, except in the first `trusted` columns, where it never rises.
+    The present J is only a guess, except in the first `trusted` columns, where it never rises.
     """
     goal, size, m = columns.goal, len(columns), len(columns.goal.vertices)
     stage, successors = goal.stage_cost(columns.x, columns.u), columns.successors

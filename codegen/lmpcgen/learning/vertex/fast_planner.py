@@ -1,27 +1,19 @@
-"""The fast engine: DAQP on the condensed FTOCP, given only the constraints that turn out to bind.
+"""The fast engine: the condensed FTOCP, given only the constraints that turn out to bind."""
 
-The unknowns are the inputs, the gains, the nearest points of O and K O, and an upper bound on Q.
-A small proximal term makes the Hessian definite. It also settles ties: gains that no constraint
-fixes are those of u = K x.
-"""
+from dataclasses import dataclass, replace
 
-from dataclasses import dataclass
-from functools import cached_property
-
-import daqp
 import numpy as np
-from scipy.linalg import block_diag
 
 from lmpcgen.control.columns import Columns
 from lmpcgen.control.plan import Plan
 from lmpcgen.geometry.projection import nearest_weights
+from lmpcgen.learning.solvers import FEASIBLE, quadratic_program
 from lmpcgen.learning.vertex.condensed import Prediction, RobustRows
+from lmpcgen.learning.vertex.objective import Objective
 from lmpcgen.support.arrays import Array
 
-PROXIMAL = 1e-7
-FEASIBLE = 1e-9  # excess at which a constraint is added
 TIE = 1e-6  # relative difference below which two variants cost the same
-PASSES = 200
+PASSES = 100
 BATCH = 48  # constraints of each kind that one pass may add
 
 
@@ -31,15 +23,30 @@ class _Solution:
     unrivalled: bool  # no constraint binds that another variant is free of
 
 
+class _Rows:
+    """rows y <= limits so far. `rival` marks those that another variant is free of."""
+
+    def __init__(self, rows: Array, limits: Array) -> None:
+        self.rows, self.limits, self.rival = rows, limits, np.zeros(len(limits), dtype=bool)
+
+    def add(self, head: Array, last: float, limits: Array, rival: np.ndarray | bool) -> None:
+        """More rows, given by their first coefficients and that of the bound on Q."""
+        block = np.zeros((len(head), self.rows.shape[1]))
+        block[:, : head.shape[1]], block[:, -1] = head, last
+        self.rows = np.concatenate([self.rows, block])
+        self.limits = np.concatenate([self.limits, limits])
+        self.rival = np.concatenate([self.rival, np.broadcast_to(rival, len(head))])
+
+
 class FastPlanner:
-    """For the squared cost. `horizon` overrides the plant's."""
+    """`horizon` overrides the plant's."""
 
     def __init__(self, columns: Columns, horizon: int | None = None) -> None:
         self._columns, self._plant = columns, columns.plant
         self._N = horizon or columns.plant.horizon
         self._prediction = Prediction.of(self._plant, columns.goal.K, self._N)
         self._variants: dict[int, RobustRows] = {}
-        self._templates: dict[int, tuple[Array, Array, Array, Array]] = {}
+        self._objectives: dict[int, Objective] = {}
         self._pairs = np.hstack([columns.x, columns.u])
         self._input_bounds = self._plant.U.bounds()
 
@@ -53,11 +60,17 @@ class FastPlanner:
                 best, guess = found.plan, found.plan.inputs.ravel()
                 if found.unrivalled and steps == self._N:
                     break
-        return best
+        return self._with_first_cost(best)
 
     def variant(self, x: Array, feedback_steps: int) -> Plan | None:
         found = self._solve(x, feedback_steps, self._rollout(x), np.inf)
-        return None if found is None else found.plan
+        return self._with_first_cost(None if found is None else found.plan)
+
+    def _with_first_cost(self, plan: Plan | None) -> Plan | None:
+        if plan is None:
+            return None
+        first = self._columns.goal.distance_cost(0, plan.start[None])
+        return replace(plan, cost=plan.cost + float(first[0]))
 
     def reach(self, direction: Array, feedback_steps: int) -> float | None:
         rows, X = self._rows(feedback_steps), self._plant.guarded.X
@@ -74,7 +87,7 @@ class FastPlanner:
             if cuts is not None:
                 G.append(np.c_[cuts[1], cuts[0] @ direction])
                 g.append(cuts[2])
-            found = _quadratic_program(hessian, linear - hessian @ y, G, g)
+            found = quadratic_program(hessian, linear - hessian @ y, np.vstack(G), np.hstack(g))
             if found is None:
                 break
             moved, y = abs(found[0][-1] - y[-1]), found[0]
@@ -94,76 +107,48 @@ class FastPlanner:
             x = self._plant.successor(x, inputs[-1])
         return np.concatenate(inputs)
 
-    @cached_property
-    def _stages(self) -> tuple[Array, Array, Array, Array, Array]:
-        """The stage costs as |by_state x_0 + by_unknown (u, z, v)|^2 in a weight; O's and KO's rows."""
-        plant, goal, N, prediction = self._plant, self._columns.goal, self._N, self._prediction
-        by_state = np.vstack([*prediction.by_state[:N], np.zeros((N * plant.d, plant.n))])
-        by_input = np.vstack([*prediction.by_input[:N], *prediction.pick])
-        weight = block_diag(*[plant.Q] * N, *[plant.R] * N)
-        regions = [goal.states.facets] * N + [goal.inputs.facets] * N
-        H = block_diag(*(region.H for region in regions))
-        return by_state, by_input, weight, H, np.concatenate([region.h for region in regions])
-
-    def _template(self, gains: int) -> tuple[Array, Array, Array, Array]:
-        """For that many gains: the stage residuals' map, the Hessian, its proximal part, O's rows."""
-        if gains not in self._templates:
-            _, by_input, weight, H, _ = self._stages
-            size = len(weight)
-            residual = np.hstack([by_input, np.zeros((size, gains)), -np.eye(size, size + 1)])
-            proximal = np.full(residual.shape[1], PROXIMAL)
-            proximal[-1] = 1e-4 / max(float(self._columns.J.max()), 1e-2)
-            hessian = 2 * residual.T @ weight @ residual + np.diag(proximal)
-            rows = np.pad(H, ((0, 0), (by_input.shape[1] + gains, 1)))
-            self._templates[gains] = residual, hessian, proximal, rows
-        return self._templates[gains]
+    def _objective(self, gains: int) -> Objective:
+        if gains not in self._objectives:
+            self._objectives[gains] = Objective(self._columns, self._prediction, gains)
+        return self._objectives[gains]
 
     def _solve(self, x: Array, steps: int, guess: Array, bound: float) -> _Solution | None:
         """The variant's optimum, or None if it is infeasible or no cheaper than `bound`."""
         rows, planes = self._rows(steps), self._columns.Q.planes
+        objective = self._objective(len(rows.centre))
         inputs, decided = len(guess), len(guess) + len(rows.centre)
-        by_state, _, weight, _, goal_limits = self._stages
-        residual, hessian, proximal, goal_rows = self._template(len(rows.centre))
-        offset = by_state @ x
-        linear = 2 * (weight @ offset) @ residual
-        linear[-1] = 1.0
-        free_end, end_by_input = self._prediction.by_state[-1] @ x, self._prediction.by_input[-1]
-        y = np.concatenate([guess, rows.centre, np.zeros(len(weight) + 1)])
-        G, g, rival = [goal_rows], [goal_limits], [np.zeros(len(goal_limits), dtype=bool)]
-        multipliers, cost, settled = np.zeros(0), 0.0, False
+        slopes = planes[:, :-1] @ self._prediction.by_input[-1]
+        levels = planes[:, :-1] @ (self._prediction.by_state[-1] @ x) + planes[:, -1]
+        y = np.r_[guess, rows.centre, np.zeros(objective.unknowns - decided)]
+        known = _Rows(objective.rows, objective.limits)
+        unused = np.ones(len(planes), dtype=bool)
+        multipliers, cost, settled, solved = np.zeros(0), 0.0, False, FEASIBLE
         for done in range(PASSES):
-            cuts = self._cuts(rows, steps, x, y[:decided], FEASIBLE if done else -np.inf)
-            heights = planes[:, :-1] @ (free_end + end_by_input @ y[:inputs]) + planes[:, -1]
-            short = not done or heights.max() > y[-1] + 1e-8 * cost + 1e-11
+            cuts = self._cuts(rows, steps, x, y[:decided], solved if done else -np.inf)
+            heights = np.where(unused, levels + slopes @ y[:inputs], -np.inf)
+            short = not done or heights.max() > y[-1] + 1e-8 * cost + 1e-13
             if cuts is None and not short and settled:
                 gains = np.zeros_like(self._prediction.lqr_gains)
                 gains[rows.entries] = y[inputs:decided] / (rows.unit or 1.0)
-                plan = Plan(x, steps, y[:inputs].reshape(self._N, -1), gains, cost)
-                binding = np.abs(multipliers[np.concatenate(rival)]).sum()
-                return _Solution(plan, bool(binding <= 1e-9))
+                plan = Plan(x, steps, y[:inputs].reshape(self._N, -1), gains, max(cost, 0.0))
+                binding = np.abs(multipliers[known.rival]).sum()
+                return _Solution(plan, bool(binding <= (1e-9 if self._plant.squared else 1e-6)))
             if cuts is not None:
-                block = np.zeros((len(cuts[1]), len(y)))
-                block[:, :decided] = cuts[1]
-                G.append(block)
-                g.append(cuts[2] - cuts[0] @ x)
-                rival.append(cuts[3])
+                known.add(cuts[1], 0.0, cuts[2] - cuts[0] @ x, cuts[3])
             if short:
-                top = planes[_largest(heights, BATCH)]
-                block = np.zeros((len(top), len(y)))
-                block[:, :inputs], block[:, -1] = top[:, :-1] @ end_by_input, -1.0
-                G.append(block)
-                g.append(-top[:, -1] - top[:, :-1] @ free_end)
-                rival.append(np.zeros(len(top), dtype=bool))
+                top = _largest(heights, BATCH)
+                top = top[unused[top]]
+                unused[top] = False
+                known.add(slopes[top], -1.0, -levels[top], False)
             centre = y.copy()
             centre[inputs:decided] = rows.centre
-            centre[-1] = y[-1] if done else 0.0
-            found = _quadratic_program(hessian, linear - proximal * centre, G, g)
+            found = objective.minimise(x, centre, known.rows, known.limits, multipliers)
             if found is None:
                 return None
             y, multipliers = found
-            error = offset + residual @ y
-            cost = float(error @ weight @ error + y[-1])
-            pull = proximal * (y - centre) ** 2
+            # Rows that the solver has, but meets less exactly, must not be added for ever.
+            solved = max(FEASIBLE, 2 * float((known.rows @ y - known.limits).max()))
+            cost, pull = objective.cost(x, y), objective.proximal * (y - centre) ** 2
             settled = done > 3 or pull.sum() - pull[inputs:decided].sum() <= 1e-7 * cost + 1e-14
             if cost - pull.sum() >= bound or (settled and cost >= bound):
                 return None
@@ -181,14 +166,16 @@ class FastPlanner:
         chosen = chosen[excess[chosen] > above]
         if len(chosen):
             return *rows.cuts(chosen, w), ~rows.shared[chosen]
-        found = [self._pair_cut(k, x, y) for k in range(steps, self._N)]
+        found = [self._pair_cut(k, x, y, max(above, FEASIBLE)) for k in range(steps, self._N)]
         cuts = [cut for cut in found if cut is not None]
         if not cuts:
             return None
         by_state, unknowns, limit = (np.array(part) for part in zip(*cuts, strict=True))
         return by_state, unknowns, limit, np.ones(len(cuts), dtype=bool)
 
-    def _pair_cut(self, k: int, x: Array, y: Array) -> tuple[Array, Array, float] | None:
+    def _pair_cut(
+        self, k: int, x: Array, y: Array, above: float
+    ) -> tuple[Array, Array, float] | None:
         """A plane between the nominal (x_k, u_k) and the hull of the stored pairs, if one fits."""
         prediction, n = self._prediction, self._plant.n
         by_input = np.vstack([prediction.by_input[k], prediction.pick[k]])
@@ -200,7 +187,7 @@ class FastPlanner:
             return None
         normal /= distance
         limit = float((self._pairs @ normal).max()) + FEASIBLE
-        if normal @ pair <= limit + FEASIBLE:
+        if normal @ pair <= limit + above:
             return None
         unknowns = np.zeros(len(y))
         unknowns[: by_input.shape[1]] = normal @ by_input
@@ -211,18 +198,3 @@ def _largest(values: Array, count: int) -> np.ndarray:
     if len(values) <= count:
         return np.arange(len(values))
     return np.sort(np.argpartition(-values, count)[:count])
-
-
-def _quadratic_program(
-    hessian: Array, linear: Array, G: list[Array], g: list[Array]
-) -> tuple[Array, Array] | None:
-    """The minimiser subject to the stacked G y <= g, with its multipliers."""
-    rows, limits = np.vstack(G), np.concatenate(g)
-    # A state on the very edge of the domain is feasible only to within rounding.
-    for slack in (0.0, FEASIBLE / 2):
-        y, _, status, info = daqp.solve(
-            hessian, linear, rows, limits + slack, primal_tol=FEASIBLE / 10, eps_prox=0
-        )
-        if status > 0:
-            return y, info["lam"]
-    return None

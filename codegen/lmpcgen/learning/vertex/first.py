@@ -6,7 +6,6 @@ horizon can be as long as the task. The columns are the vertices of each step's 
 
 from dataclasses import dataclass
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +14,7 @@ from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.hull import largest_products
 from lmpcgen.geometry.projection import nearest_weights
 from lmpcgen.learning.scaling import on_grid, snapped
+from lmpcgen.learning.solvers import conic_program
 from lmpcgen.learning.trajectory import dynamics_matrix
 from lmpcgen.learning.vertex.tree import Verifier
 from lmpcgen.problem.model import FirstController
@@ -82,20 +82,11 @@ def _nominal_plan(
     limits = np.r_[np.tile(X.h, steps), end.h, np.tile(U.h, steps), around.h - around.H @ start]
     Q, R = (weight / max(weights[0].max(), weights[1].max()) for weight in weights)
     cost = sparse.block_diag([sparse.kron(sparse.eye(steps + 1), Q), sparse.kron(each, R)])
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
-    found = clarabel.DefaultSolver(
-        sparse.triu(cost, format="csc"),
-        np.zeros(rows.shape[1]),
-        rows,
-        np.r_[np.zeros(steps * n), limits],
-        [clarabel.ZeroConeT(steps * n), clarabel.NonnegativeConeT(len(limits))],
-        settings,
-    ).solve()
-    if str(found.status) not in ("Solved", "AlmostSolved"):
+    limits = np.r_[np.zeros(steps * n), limits]
+    found = conic_program(cost, np.zeros(rows.shape[1]), rows, limits, equalities=steps * n)
+    if found is None:
         return None
-    z, v = np.split(np.array(found.x), [(steps + 1) * n])
+    z, v = np.split(found[0], [(steps + 1) * n])
     return z.reshape(-1, n), v.reshape(-1, d)
 
 

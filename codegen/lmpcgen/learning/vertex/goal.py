@@ -16,8 +16,10 @@ from lmpcgen.learning.scaling import Setup, on_grid, snapped
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
-TIGHT = {1: 1.01, 2: 1.01, 3: 1.1, 4: 1.3}  # size over the minimal set's that is good enough
-FEW = {1: 2, 2: 32, 3: 48, 4: 96}  # vertices, beyond which a looser fit is the better trade
+# Size over the minimal set's that is good enough, and the vertices beyond which less will do.
+TIGHT = {1: (0.01, 2), 2: (0.01, 10), 3: (0.1, 20), 4: (0.3, 40)}
+FEW = {1: 2, 2: 32, 3: 48, 4: 96}
+UNSEEN = 4e-4  # share of the working box by which O may always be wider
 MOST = 300
 SLACK = 1 + 1e-3  # lets a run arrive in finitely many steps
 NOISE = 1e-11
@@ -79,7 +81,7 @@ def _largest_factor(plant: Plant, K: Array, vertices: Array) -> float:
 
 
 def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
-    """The first candidate that is tight, else the tightest with few vertices, else the simplest."""
+    """The fewest vertices that are tight enough, else the best trade between the two."""
     n, closed = plant.n, plant.A + plant.B @ K
     if not W.extent.any():
         return _Candidate(np.zeros((1, n)), 1.0)
@@ -88,43 +90,53 @@ def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
     probes = np.array([p for p in product((-1.0, 0.0, 1.0), repeat=n) if any(p)])
     probes /= np.where(extent > 0, extent, 1.0)
     width = minimal.support(probes).sum()
+    excess, plenty = TIGHT[n]
     found: list[_Candidate] = []
     for most in (FEW[n], MOST):
-        for hull in _shapes(closed, W, probes, most):
-            factor = _factors(hull, closed, W).max() * SLACK
-            if np.isfinite(factor) and factor <= _largest_factor(plant, K, hull.vertices):
-                vertices = hull.vertices * factor
-                size = float(largest_products(probes, vertices).sum() / width)
-                found.append(_Candidate(on_grid(vertices), size))
-                if size <= TIGHT[n]:
-                    return found[-1]
-        # A set twice the minimal one is too slack a goal to be worth its few vertices.
-        usable = [candidate for candidate in found if candidate.size < 2]
-        if usable and most == FEW[n]:
-            return min(usable, key=lambda candidate: candidate.size)
+        best = None
+        for family in _shapes(closed, W, probes, most):
+            for hull in family:
+                count = len(hull.corners)
+                if count > most or (best is not None and count >= len(best.vertices)):
+                    break
+                factor = _factors(hull, closed, W).max() * SLACK
+                if np.isfinite(factor) and factor <= _largest_factor(plant, K, hull.vertices):
+                    vertices = hull.vertices * factor
+                    size = float(largest_products(probes, vertices).sum() / width)
+                    found.append(_Candidate(on_grid(vertices), size))
+                    allowed = min(excess * max(1.0, count / plenty) ** 3, 1.0)
+                    if size - 1 <= max(allowed, UNSEEN / extent.max()):
+                        best = found[-1]
+        if best is not None:
+            return best
     return min(found, key=lambda c: c.size**2 * len(c.vertices), default=None)
 
 
-def _shapes(closed: Array, W: Polytope, probes: Array, most: int) -> Iterator[Hull]:
-    """Polytopes that may be invariant once scaled."""
+def _shapes(closed: Array, W: Polytope, probes: Array, most: int) -> Iterator[Iterator[Hull]]:
+    """Families of polytopes, each with ever more vertices, that may be invariant once scaled."""
+    yield _modal_box(closed, W)
     gap = 1 - spectral_radius(closed)
-    symmetric = np.allclose(W.support(probes), W.support(-probes), rtol=1e-9, atol=0)
     # The minimal set of a slower system leaves each facet room, which coarse polytopes need.
     for share in (0.0, 0.03, 0.1, 0.25, 0.5, 0.75):
-        target = MinimalSet.of(closed / (1 - share * gap), W, 1e-7)
-        points = target.farthest(probes[np.count_nonzero(probes, axis=1) == 1])
-        for _ in range(most):
-            hull = Hull.of(np.vstack([points, -points]) if symmetric else points)
-            if len(hull.corners) > most:
-                break
-            yield hull
-            H, h = hull.facets.H, hull.facets.h
-            need = largest_products(H @ closed, hull.vertices) + W.support(H)
-            worst = np.argsort(-snapped((need - h) / np.maximum(h, NOISE), 24), kind="stable")
-            points = np.vstack([points, target.farthest(H[worst[: 1 + len(points) // 24]])])
-    yield from _modal_box(closed, W)
+        yield _inscribed(MinimalSet.of(closed / (1 - share * gap), W, 1e-7), closed, probes, most)
     if most == MOST:
-        yield from _series(closed, W)
+        yield _series(closed, W)
+
+
+def _inscribed(target: MinimalSet, closed: Array, probes: Array, most: int) -> Iterator[Hull]:
+    """Polytopes on the target's boundary, refined where they are farthest from invariant."""
+    W = target.W
+    symmetric = np.allclose(W.support(probes), W.support(-probes), rtol=1e-9, atol=0)
+    points = target.farthest(probes[np.count_nonzero(probes, axis=1) == 1])
+    for _ in range(most):
+        hull = Hull.of(np.vstack([points, -points]) if symmetric else points)
+        yield hull
+        H, h = hull.facets.H, hull.facets.h
+        need = largest_products(H @ closed, hull.vertices) + W.support(H)
+        worst = np.argsort(-snapped((need - h) / np.maximum(h, NOISE), 24), kind="stable")
+        points = np.vstack([points, target.farthest(H[worst[: 1 + len(points) // 24]])])
+        if len(points) > 4 * most:
+            return
 
 
 def _modal_box(closed: Array, W: Polytope) -> Iterator[Hull]:

@@ -5,7 +5,7 @@ farthest beyond each facet. A vertex that later ones enclose is dropped, so only
 becomes columns. Its successors are strictly inside, so its cost-to-go is finite.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import daqp
 import numpy as np
@@ -17,7 +17,7 @@ from lmpcgen.learning.largest_set import largest_set, predecessors
 from lmpcgen.learning.minimal_set import spectral_radius
 from lmpcgen.learning.scaling import on_grid
 from lmpcgen.learning.vertex.cost_to_go import pruned, settled
-from lmpcgen.learning.vertex.fast_planner import FastPlanner
+from lmpcgen.learning.vertex.refinement import improved
 from lmpcgen.learning.vertex.tree import Verifier
 from lmpcgen.support.arrays import Array
 
@@ -64,29 +64,37 @@ def contraction(columns: Columns) -> float:
 
 def _shell(columns: Columns, done: Callable[[Hull], bool]) -> tuple[Hull, bool]:
     """A larger invariant set that satisfies `done` if possible, and whether growth has stalled."""
+    for step, hull in enumerate(shells(columns)):
+        if done(hull) or step >= MOST_STEPS[columns.plant.n]:
+            return hull, False
+    return hull, True
+
+
+def shells(columns: Columns, stride: float = 0.05) -> Iterator[Hull]:
+    """The safe set, and then ever larger invariant sets until growth stalls.
+
+    Facets move by at least `stride` of the set's width while any can: long strides take the fewest
+    vertices.
+    """
     plant, hull, shrink = columns.plant.guarded, columns.safe_set, contraction(columns)
-    # Long strides come first, since they take the fewest vertices.
-    stride = 0.05
-    for _ in range(MOST_STEPS[plant.n]):
-        if done(hull):
-            break
+    while True:
+        yield hull
         region = predecessors(plant, hull.facets, shrink)
         corners = None if region is None else corners_of(region)
         if corners is None or len(hull.corners) > MOST_VERTICES[plant.n]:
-            return hull, True
+            return
         H, h = hull.facets.H, hull.facets.h
         parts = blocks(len(H), len(corners))
         farthest = corners[np.concatenate([(H[p] @ corners.T).argmax(axis=1) for p in parts])]
         width = h + largest_products(-H, hull.vertices)
         gain = (np.einsum("fn,fn->f", H, farthest) - h) / np.maximum(width, 1e-6)
         if gain.max() < 1e-6:
-            return hull, True
+            return
         stride = gain.max() / 2 if gain.max() < stride else stride
         beyond = np.flatnonzero(gain >= stride)
         order = beyond[np.argsort(-gain[beyond], kind="stable")]
         added = _spread(hull, order, farthest, stride * width)
         hull = Hull.of(np.vstack([hull.vertices, on_grid(added * (1 - 1e-9))]))
-    return hull, False
 
 
 def _spread(hull: Hull, order: np.ndarray, farthest: Array, stride: Array) -> Array:
@@ -116,7 +124,7 @@ def with_shell(columns: Columns, vertices: Array) -> Columns:
     if not verifier.safe(x, u).all():
         return columns
     larger = settled(columns.joined(x, u, larger.J[old:]), trusted=old)
-    return pruned(improved(larger, old))
+    return pruned(improved(improved(larger, old), old))
 
 
 def _deepest_input(verifier: Verifier, x: Array) -> Array:
@@ -132,20 +140,3 @@ def _deepest_input(verifier: Verifier, x: Array) -> Array:
     rows, limits = np.vstack([rows, linear]), np.r_[limits, 1e-9]
     y = daqp.solve(hessian, linear, rows, limits, primal_tol=1e-10, eps_prox=0)[0]
     return np.asarray(np.nan_to_num(y[:d]))
-
-
-def improved(columns: Columns, first: int) -> Columns:
-    """With the inputs of the columns from `first` on replaced by cheaper safe ones."""
-    for _ in range(2):
-        planner, verifier, goal = FastPlanner(columns, horizon=1), Verifier(columns), columns.goal
-        x, u = columns.x[first:], columns.u[first:].copy()
-        for row, state in enumerate(x):
-            plan = planner.best(state)
-            if plan is not None:
-                u[row] = verifier.clipped(plan.inputs[0])
-        J = goal.stage_cost(x, u) + columns.Q(columns.plant.successor(x, u))
-        better = np.r_[np.zeros(first, bool), verifier.safe(x, u) & (J < columns.J[first:])]
-        inputs, values = columns.u.copy(), columns.J.copy()
-        inputs[better], values[better] = u[better[first:]], J[better[first:]]
-        columns = settled(Columns(goal, columns.x, inputs, values), trusted=len(columns))
-    return columns

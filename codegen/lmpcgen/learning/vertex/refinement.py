@@ -1,4 +1,8 @@
-"""Lowering Q inside the safe set, with independent LMPC runs from states all over it."""
+"""Lowering Q inside the safe set, with independent runs from states all over it.
+
+The runs look one step ahead: only pairs that lead straight into the safe set can become columns
+without a tree, and solving for J afterwards does the work of a longer horizon.
+"""
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -6,8 +10,9 @@ from joblib import Parallel, delayed
 from lmpcgen.control.columns import Columns
 from lmpcgen.geometry.sampling import inside
 from lmpcgen.learning.learner import Engine
+from lmpcgen.learning.scaling import on_grid
 from lmpcgen.learning.vertex.cost_to_go import WORTHWHILE, pruned, selected, settled
-from lmpcgen.learning.vertex.runs import closed_loop, make_planner
+from lmpcgen.learning.vertex.runs import make_planner
 from lmpcgen.learning.vertex.tree import Verifier
 from lmpcgen.support.arrays import Array
 
@@ -23,8 +28,8 @@ def refined(
     """The columns and the best pairs of such runs. The safe set stays as it is."""
     plant, n = columns.plant, columns.plant.n
     starts = inside(columns.safe_set, RUNS[n], rng)
-    if jobs is None and (n > 2 or engine == "cvxpy" or not plant.squared):
-        jobs = -1  # smaller runs are over before a worker has started
+    if jobs is None and (engine == "cvxpy" or n > 3):
+        jobs = -1  # other runs are over before a worker has started
     columns.Q  # noqa: B018 - computed here once, and sent along
     batches = [starts[at : at + BATCH] for at in range(0, len(starts), BATCH)]
     found = Parallel(n_jobs=jobs)(delayed(_pairs)(columns, engine, batch) for batch in batches)
@@ -36,12 +41,35 @@ def refined(
     J = columns.goal.stage_cost(x, u) + np.maximum(columns.Q(plant.successor(x, u)), 0.0)
     pool = settled(columns.joined(x, u, J), trusted=old)
     kept = selected(pool, np.arange(old), old + ADDED[n], WORTHWHILE)
-    return pruned(settled(columns.joined(x, u, pool.J[old:])[kept], trusted=old))
+    larger = settled(columns.joined(x, u, pool.J[old:])[kept], trusted=old)
+    return pruned(improved(larger, len(columns.goal.vertices)))
 
 
 def _pairs(columns: Columns, engine: Engine, starts: Array) -> Array:
     """The states and inputs of the runs from `starts`, side by side."""
-    planner = make_planner(columns, engine)
-    runs = [closed_loop(columns, planner, start, STEPS) for start in starts]
-    pairs = [np.hstack([run.states, run.inputs]) for run in runs if run is not None]
-    return np.vstack([np.zeros((0, columns.plant.n + columns.plant.d)), *pairs])
+    plant, planner, verifier = columns.plant, make_planner(columns, engine, 1), Verifier(columns)
+    pairs = []
+    for x in on_grid(starts):
+        for _ in range(STEPS):
+            plan = None if columns.goal.contains(x) else planner.best(x)
+            if plan is None:
+                break
+            u = verifier.clipped(plan.inputs[0])
+            pairs.append(np.r_[x, u])
+            x = on_grid(plant.successor(x, u))
+    return np.reshape(pairs, (-1, plant.n + plant.d))
+
+
+def improved(columns: Columns, first: int) -> Columns:
+    """With the inputs of the columns from `first` on replaced by cheaper safe ones."""
+    planner, verifier, goal = make_planner(columns, "fast", 1), Verifier(columns), columns.goal
+    x, u = columns.x[first:], columns.u[first:].copy()
+    for row, state in enumerate(x):
+        plan = planner.best(state)
+        if plan is not None:
+            u[row] = verifier.clipped(plan.inputs[0])
+    J = goal.stage_cost(x, u) + np.maximum(columns.Q(columns.plant.successor(x, u)), 0.0)
+    better = np.r_[np.zeros(first, bool), verifier.safe(x, u) & (J < columns.J[first:])]
+    inputs, values = columns.u.copy(), columns.J.copy()
+    inputs[better], values[better] = u[better[first:]], J[better[first:]]
+    return settled(Columns(goal, columns.x, inputs, values), trusted=len(columns))

@@ -1,6 +1,6 @@
 """Disturbance-free closed-loop runs of the LMPC, with every plan verified."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,17 +23,19 @@ class ClosedLoop:
     plans: list[list[Level]]
 
 
-def make_planner(columns: Columns, engine: Engine) -> Planner:
-    if engine == "fast" and columns.plant.squared:
-        return FastPlanner(columns)
+def make_planner(columns: Columns, engine: Engine, horizon: int | None = None) -> Planner:
+    """`horizon` overrides the plant's."""
+    if engine == "fast":
+        return FastPlanner(columns, horizon)
     from lmpcgen.learning.vertex.plain_planner import PlainPlanner  # cvxpy is slow to import
 
-    return PlainPlanner(columns)
+    goal = replace(
+        columns.goal, plant=replace(columns.plant, horizon=horizon or columns.plant.horizon)
+    )
+    return PlainPlanner(replace(columns, goal=goal))
 
 
-def closed_loop(
-    columns: Columns, planner: Planner, start: Array, steps: int = LONGEST
-) -> ClosedLoop | None:
+def closed_loop(columns: Columns, planner: Planner, start: Array) -> ClosedLoop | None:
     """The run from `start` to the goal, or None if the LMPC cannot serve that state.
 
     Where a solve fails, the run follows the last plan and then the safe policy.
@@ -42,7 +44,7 @@ def closed_loop(
     x, states, inputs, plans = on_grid(start), [], [], []
     ahead: list[Array] = []
     first_cost = 0.0
-    while len(states) < steps and not columns.goal.contains(x):
+    while len(states) < LONGEST and not columns.goal.contains(x):
         plan = planner.best(x)
         levels = None if plan is None else expand(plan, verifier)
         if plan is not None and levels is not None:

@@ -1,14 +1,18 @@
 """Cutting a vertex table down to a number of columns."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from lmpcgen.control.columns import Columns
 from lmpcgen.errors import InputError
+from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.sampling import inside
 from lmpcgen.learning.vertex.cost_to_go import selected, settled, skeleton
+from lmpcgen.learning.vertex.growth import MOST_STEPS, shells, with_shell
 from lmpcgen.learning.vertex.learner import learning_columns
+from lmpcgen.learning.vertex.tree import Verifier
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
@@ -16,22 +20,56 @@ TRIALS, TRIAL_STEPS = 128, 60  # the runs that price a cut
 
 
 def thin_vertices(table: Table, most: int) -> Table:
-    """O's vertices and the safe set's, then the columns that lower Q most, with J solved anew."""
-    full = learning_columns(table)
-    kept = skeleton(full)
-    if len(kept) > most:
-        raise InputError(
-            f"columns: the goal set and the safe set have {len(kept)} vertices between them. "
-            f"Use at least {len(kept)} columns."
-        )
-    small = settled(full[selected(full, kept, most, 1e-9)])
-    starts = inside(small.safe_set, TRIALS, np.random.default_rng(0))
-    before, after = (safe_policy_cost(columns, starts) for columns in (full, small))
-    note = (
-        f"{len(small)} of {len(full)} columns are kept. The safe set is the same, and the safe "
-        f"policy's closed-loop cost changes by {after / before - 1 if before else 0:+.2%}."
+    """O's vertices and the safe set's, then the columns that lower Q most, with J solved anew.
+
+    If the vertices alone are too many, a simpler safe set that holds the starts takes its place.
+    """
+    full = pool = learning_columns(table)
+    extent = "The safe set is the same"
+    if len(skeleton(full)) > most:
+        pool = _simpler(full, full.plant.frame.scaled_state(table.problem.learning.starts), most)
+        share = pool.safe_set.volume / (full.safe_set.volume or np.inf)
+        extent = f"The safe set was rebuilt with fewer vertices, at {share:.1%} of its volume"
+        table = replace(table, share=None if table.share is None else table.share * share)
+    small = settled(pool[selected(pool, skeleton(pool), most, 1e-9)])
+    note = f"{len(small)} of {len(full)} columns are kept. {extent}"
+    starts = inside(full.safe_set, TRIALS, np.random.default_rng(0))
+    starts = starts[small.safe_set.facets.excess(starts) <= 1e-9]
+    if len(starts) and (before := safe_policy_cost(full, starts)):
+        change = safe_policy_cost(small, starts) / before - 1
+        note += f", and the safe policy's closed-loop cost changes by {change:+.2%}"
+    return replace(small.into(table), notes=(*table.notes, f"{note}."))
+
+
+def _simpler(full: Columns, starts: Array, most: int) -> Columns:
+    """Columns with a skeleton of at most `most`, regrown from O, and the old ones that suit them."""
+    m, least = len(full.goal.vertices), len(skeleton(full))
+    goal, volume = full[np.arange(m)], full.safe_set.volume
+    fitting: list[Hull] = []
+    for hull in islice(shells(goal, 0.15), MOST_STEPS[full.plant.n]):
+        count = len(np.unique(np.vstack([goal.x, hull.vertices]), axis=0))
+        # Without starts, O alone would pass, and that is no controller.
+        if count > m and (hull.facets.excess(starts) <= 0).all():
+            least = min(least, count)
+            if count <= most:
+                fitting.append(hull)
+            if count <= most and hull.volume >= volume:
+                break
+        if count > 2 * least:
+            break
+    for hull in fitting[::-1][:3]:
+        base = with_shell(goal, hull.vertices)
+        if len(base) > m and len(skeleton(base)) <= most:
+            x, u = full.x[m:], full.u[m:]
+            usable = (base.safe_set.facets.excess(x) < 0) & Verifier(base).safe(x, u)
+            x, u = x[usable], u[usable]
+            J = base.goal.stage_cost(x, u) + np.maximum(base.Q(base.plant.successor(x, u)), 0.0)
+            return settled(base.joined(x, u, J), trusted=len(base))
+    raise InputError(
+        f"columns: {most} are too few for the vertices of the goal set and of a safe set"
+        f"{' that holds the starts' if len(starts) else ''}. Use at least "
+        f"{least if least > most else len(skeleton(full))}."
     )
-    return replace(small.into(table), notes=(*table.notes, note))
 
 
 def safe_policy_cost(columns: Columns, starts: Array) -> float:
