@@ -54,6 +54,10 @@ def magnitudes(vector: Vector) -> Vector:
     return [abs(value) for value in vector]
 
 
+def norm(vector: Vector) -> Fraction:
+    return sum(magnitudes(vector), ZERO)
+
+
 def dot(a: Vector, b: Vector) -> Fraction:
     return sum((x * y for x, y in zip(a, b, strict=True) if x and y), ZERO)
 
@@ -67,6 +71,10 @@ def spread(matrix: Matrix, size: Vector) -> Vector:
     return [dot(magnitudes(row), size) for row in matrix]
 
 
+def difference(left: Matrix, right: Matrix) -> Matrix:
+    return [minus(a, b) for a, b in zip(left, right, strict=True)]
+
+
 def transposed(matrix: Matrix) -> Matrix:
     return [list(column) for column in zip(*matrix, strict=True)]
 
@@ -77,6 +85,18 @@ def product(left: Matrix, right: Matrix) -> Matrix:
 
 def identity(size: int) -> Matrix:
     return [[Fraction(i == j) for j in range(size)] for i in range(size)]
+
+
+def inverse(matrix: Matrix) -> Matrix:
+    size = len(matrix)
+    rows = [row + unit for row, unit in zip(matrix, identity(size), strict=True)]
+    for at in range(size):
+        rows[at:] = sorted(rows[at:], key=lambda row: not row[at])
+        require(rows[at][at] != 0, "a matrix that must have an inverse is singular")
+        pivot = times(1 / rows[at][at], rows[at])
+        rows = [minus(row, times(row[at], pivot)) if row[at] else row for row in rows]
+        rows[at] = pivot
+    return [row[size:] for row in rows]
 
 
 def both_ways(rows: Matrix) -> Matrix:

@@ -9,6 +9,7 @@ from lmpcgen.certificate.exact import (
     exactly,
     larger,
     magnitudes,
+    norm,
     plus,
     require,
     spread,
@@ -29,8 +30,10 @@ def plans(system: System, safe_levels: Vector) -> str:
         Region(name, *c.halfspaces(name, width), system.witness)
         for name, width in (("input_rows", d), ("state_rows", n), ("safe_rows", n))
     )
-    norm = max(sum(magnitudes(row), ZERO) for row in inputs.H + states.H + safe.H)
-    require(norm <= 1 + gamma(2) + 8 * DOUBLE, "a row of a plan's constraints has a 1-norm above 1")
+    longest = max(map(norm, inputs.H + states.H + safe.H))
+    require(
+        longest <= 1 + gamma(2) + 8 * DOUBLE, "a row of a plan's constraints has a 1-norm above 1"
+    )
     extent, size = c.vector("W_extent", n), c.number("PLAN_SIZE") * (1 + gamma(n * N + n + N + 4))
 
     # break_rows errs by `row_error`, and realise by `realised`, in a plan of that size.
@@ -41,18 +44,17 @@ def plans(system: System, safe_levels: Vector) -> str:
         fresh = c.number("FRESH_SHARE") * c.number(f"{kind}_SLACK") * (1 + gamma(1))
         resumed = c.number(f"RESUMED_{kind}_SLACK")
         row_error = gamma(chain) * (size + abs(fresh) + abs(resumed))
-        skipping = max(norm - 1, ZERO) * size  # break_rows skips rows as if their norm were 1
+        skipping = max(longest - 1, ZERO) * size  # break_rows skips rows as if their norm were 1
         fault = f"RESUMED_{kind}_SLACK is too small for a plan to verify again"
-        within([fresh + 2 * row_error + skipping + norm * realised], [resumed], fault)
+        within([fresh + 2 * row_error + skipping + longest * realised], [resumed], fault)
         slack[kind] = resumed + row_error + skipping
-    inputs = inputs.widened([slack["INPUT"]] * len(inputs.h))
-    states = states.widened([slack["STATE"]] * len(states.h))
-    safe = safe.widened([slack["STATE"]] * len(safe.h))
+    inputs = inputs.widened(slack["INPUT"])
+    states, safe = states.widened(slack["STATE"]), safe.widened(slack["STATE"])
 
     # The next state differs by W plus `error` from the realised one, which the rows hold for.
     limits = c.vector("state_limits", len(states.h))
-    test_error = times(gamma(n), spread(states.H, [FAR_OUTSIDE] * n))
-    start = Region("state_limits", states.H, plus(limits, test_error), system.witness).size
+    start = Region("state_limits", states.H, limits, system.witness, gamma(n)).size
+    test_error = times(gamma(n), spread(states.H, start))
     predicted = larger(start, [size + entry for entry in extent])
     read = system.read_error(start)
     write = system.write_error(lambda directions: inputs.support("clamp", directions))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import combinations
@@ -20,9 +20,8 @@ from lmpcgen.certificate.exact import (
     folded,
     identity,
     inner,
-    magnitudes,
     minus,
-    plus,
+    norm,
     require,
     times,
 )
@@ -34,15 +33,18 @@ Witness = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Region:
-    """{x : H x <= h}, which is proved bounded on the way."""
+    """{x : H x <= h}, proved bounded on the way. With `blur`, each H x may be off by that share
+    of |H|_1 |x|_inf, as it is where the C tests the rows.
+    """
 
     label: str
     H: Matrix
     h: Vector
     witness: Witness
+    blur: Fraction = ZERO
 
-    def widened(self, by: Vector) -> "Region":
-        return Region(self.label, self.H, plus(self.h, by), self.witness)
+    def widened(self, by: Fraction) -> "Region":
+        return replace(self, h=[limit + by for limit in self.h])
 
     @cached_property
     def size(self) -> Vector:
@@ -63,12 +65,13 @@ class Region:
         answers = self.witness("multipliers", f"{self.label}: {label}", self.H, self.h, directions)
         parts = []
         for rest, pairs in zip(directions, answers, strict=True):
-            bound = ZERO
+            bound = blurred = ZERO
             for row, multiplier in pairs:
                 require(multiplier >= 0, "a witness holds a negative multiplier")
                 bound += Fraction(multiplier) * self.h[row]
-                rest = minus(rest, times(Fraction(multiplier), self.H[row]))
-            parts.append((bound, sum(magnitudes(rest), ZERO)))
+                term = times(Fraction(multiplier), self.H[row])
+                rest, blurred = minus(rest, term), blurred + self.blur * norm(term)
+            parts.append((bound, norm(rest) + blurred))
         return parts
 
 

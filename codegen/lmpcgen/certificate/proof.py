@@ -16,6 +16,7 @@ from lmpcgen.certificate.exact import Refuted, require
 from lmpcgen.certificate.polytopes import Witness
 from lmpcgen.certificate.system import System
 from lmpcgen.certificate.table_file import TableFile
+from lmpcgen.certificate.tube import TubeProof
 from lmpcgen.certificate.vertex import VertexProof
 
 WITNESS_FILE = "certificate.json"
@@ -94,7 +95,8 @@ def prove(files: Files, witness: Witness) -> list[Claim]:
     try:
         with _reading(files.numbers_file):
             system = System(files.table, files.constants, files.precision, witness)
-            proofs = VertexProof(system).claims()
+            method = TubeProof if files.table.method == "tube" else VertexProof
+            proofs = method(system).claims()
     except Refuted as fault:
         return [*claims, refuted("constants", fault)]
     return claims + [attempt(name, proof) for name, proof in proofs.items()]

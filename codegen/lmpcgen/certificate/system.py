@@ -16,6 +16,7 @@ from lmpcgen.certificate.exact import (
     Vector,
     apply,
     both_ways,
+    difference,
     exactly,
     folded,
     identity,
@@ -73,7 +74,7 @@ class System:
         W = problem["W"]
         self._W_box = exactly([W["lower"], W["upper"]])
         self._E = rescaled(exactly(W["E"]), self.factor, [ONE] * len(W["lower"]))
-        self._W_corners = W["corners"] and Points.of(exactly(W["corners"]))
+        self._W_corners = Points.of(exactly(W["corners"])) if W["corners"] else None
         self._state_origin = self.scaled_state(c.vector("state_origin", n))
         self._input_origin, self._lower, self._upper = (
             self.scaled_input(c.vector(f"input_{name}", d)) for name in ("origin", "lower", "upper")
@@ -97,7 +98,7 @@ class System:
         """The support function of W."""
         weights = product(directions, self._E)
         if self._W_corners:
-            return Points.support(self._W_corners, weights)
+            return self._W_corners.support(weights)
         return [box_support(self._W_box[0], self._W_box[1], row) for row in weights]
 
     def gamma(self, roundings: int) -> Fraction:
@@ -229,10 +230,6 @@ class System:
         shift = [2 * DOUBLE * s * bool(at) for s, at in zip(held.sizes(), self.u_op, strict=True)]
         within(held.support(H), plus(h, spread(H, shift)), fault)
         return f"{len(states):,} columns" + (f", {float(room):.2g} from X's edge" * bool(self.X[0]))
-
-
-def difference(left: Matrix, right: Matrix) -> Matrix:
-    return [minus(a, b) for a, b in zip(left, right, strict=True)]
 
 
 def _in_frame(region: dict[str, Any], origin: Vector, unit: Vector) -> tuple[Matrix, Vector]:

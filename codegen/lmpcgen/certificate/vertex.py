@@ -78,10 +78,9 @@ class VertexProof:
         within(self._after_mix(H, self.goal_count), levels, "O's columns may leave it by facet {}")
 
         # This region holds O, and every state that goal_input accepts.
-        rows = Region("goal_rows", H, larger(h, O.support(H)), system.witness)
-        size = rows.widened(times(system.gamma(n), spread(H, [FAR_OUTSIDE] * n))).size
+        accepted = Region("goal_rows", H, larger(h, O.support(H)), system.witness, system.gamma(n))
+        size = accepted.size
         test_error = times(system.gamma(n), spread(H, size))
-        accepted = rows.widened(test_error)
         gain_error = times(system.gamma(n), spread(self.K, size))
 
         def input_support(directions: Matrix) -> Vector:

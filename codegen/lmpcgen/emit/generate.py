@@ -121,8 +121,6 @@ def _assemble(
 
 def _prove(library: Library, files: Files) -> dict[str, Any] | None:
     """Add the certificate's witnesses to `files`, and check it on a scratch copy."""
-    if any(name.startswith("src/lmpc/tube/") for name in files):  # TEMPORARY
-        return None
     with tempfile.TemporaryDirectory() as scratch:
         draft = replace(library, path=Path(scratch))
         write_library(draft, files)
