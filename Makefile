@@ -8,7 +8,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 
 PACKAGES := sh .ci/packages.sh
 
-.PHONY: help demo test lint bench paper campaign clean
+.PHONY: help demo test lint bench paper picture campaign clean
 
 help:
 	@echo "make demo      the paper's problem, from its file to emulated microcontrollers"
@@ -16,6 +16,7 @@ help:
 	@echo "make lint      ruff and mypy"
 	@echo "make bench     measure, and write docs/benchmarks.md"
 	@echo "make paper     the paper's tables and figures"
+	@echo "make picture   the README's picture"
 	@echo "make campaign  the full closed-loop safety campaign"
 	@echo "make clean     remove the virtual environment and the caches"
 
@@ -38,7 +39,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps tinympc
 	$(BIN)/python benchmarks/run.py
 
-paper campaign: $(VENV)/.has-base
+paper picture campaign: $(VENV)/.has-base
 	@$(PACKAGES) host
 	$(BIN)/python benchmarks/$@.py
 

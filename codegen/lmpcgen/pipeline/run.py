@@ -25,7 +25,6 @@ from lmpcgen.problem.model import Problem
 from lmpcgen.report.loops import run_length
 from lmpcgen.report.page import PAGE, write_page
 from lmpcgen.report.subject import LEARNED, Setback, Subject, forget_run, save_run
-from lmpcgen.report.verdict import verdict_of
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
 from lmpcgen.support.progress import track
@@ -71,20 +70,19 @@ def run(problem: Problem | PathLike, folder: PathLike, *, jobs: int | None = Non
         notes=tuple(note for each in sized for note in each.notes),
     )
     save_run(subject, folder)
-    return RunResult(write_page(subject, folder / PAGE), subject, verdict_of(subject))
+    return RunResult(folder / PAGE, subject, write_page(subject, folder / PAGE))
 
 
 def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
     """The slowest first, so that the workers finish together."""
-    libraries = [each.library for each in reversed(sized) if each.library]
+    libraries = [each.library for each in sized if each.library]
+    yield from (partial(_attempt, "check", check, library) for library in libraries)
     for each in reversed(sized):
         if each.library and each.build and each.build.passed:
             steps = None
             if each.library.backend == "cvxpygen":
                 steps = int(np.clip(_HIL_STEP_BYTES // (each.build.ram or 1), *_HIL_STEPS))
             yield partial(_attempt, "HIL", partial(run_hil, steps=steps), each.library)
-        if each.library:
-            yield partial(_attempt, "check", check, each.library)
     if libraries:
         steps = min(run_length(libraries[0].table), _LONGEST_PRICED_RUN)
         price = partial(

@@ -14,7 +14,8 @@ from lmpcgen.support.arrays import Array
 
 BLUE, PALE, ORANGE, RED, GREY = "#1b5e9e", "#dce9f5", "#e08214", "#b2182b", "#555555"
 _LIMIT: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.1}
-_NEAR = 4.0  # a constraint farther than this many times the data's reach is left out of view
+# A constraint farther than this many times the data's reach is left out of view.
+_NEAR_IN_TIME, _NEAR_IN_PLANE = 5.0, 2.0
 _LONGEST_LABEL = 40
 
 
@@ -53,8 +54,9 @@ def label(signal: Signal) -> str:
 
 
 def label_states(ax: Axes, problem: Problem, states: list[int]) -> None:
-    for set_label, index in zip((ax.set_xlabel, ax.set_ylabel), states, strict=False):
-        set_label(label(problem.states[index]))
+    ax.set_xlabel(label(problem.states[states[0]]))
+    if len(states) == 2:
+        ax.set_ylabel(label(problem.states[states[1]]))
 
 
 def count_along_x(ax: Axes, text: str) -> None:
@@ -88,7 +90,7 @@ def say(ax: Axes, text: str) -> Axes:
 
 def draw_bounds(ax: Axes, region: Halfspaces, index: int, values: Array, centre: float) -> None:
     """Horizontal lines at the bounds on one coordinate, if they are near its `values`."""
-    for bound in _near_bounds(region, index, values, centre):
+    for bound in _near_bounds(region, index, values, centre, _NEAR_IN_TIME):
         ax.plot([0, 1], [bound] * 2, transform=ax.get_yaxis_transform(), label="limit", **_LIMIT)
 
 
@@ -97,7 +99,7 @@ def draw_constraints(ax: Axes, problem: Problem, states: list[int], points: Arra
     X, view = problem.X, []
     for values, index in zip(points.T, states, strict=True):
         centre = problem.x_op[index]
-        shown = np.r_[values, _near_bounds(X, index, values, centre)]
+        shown = np.r_[values, _near_bounds(X, index, values, centre, _NEAR_IN_PLANE)]
         pad = 0.05 * (np.ptp(shown) or abs(centre) or 1.0)
         view.append([shown.min() - pad, shown.max() + pad])
     middle, half = np.mean(view, axis=1), np.ptp(view, axis=1) / 2
@@ -111,6 +113,8 @@ def draw_constraints(ax: Axes, problem: Problem, states: list[int], points: Arra
     ax.set(xlim=view[0], ylim=view[1])
 
 
-def _near_bounds(region: Halfspaces, index: int, values: Array, centre: float) -> list[float]:
-    reach = _NEAR * np.abs(values[np.isfinite(values)] - centre).max(initial=0.0) or np.inf
+def _near_bounds(
+    region: Halfspaces, index: int, values: Array, centre: float, factor: float
+) -> list[float]:
+    reach = factor * np.abs(values[np.isfinite(values)] - centre).max(initial=0.0) or np.inf
     return [side[index] for side in region.bounds() if abs(side[index] - centre) < reach]

@@ -83,7 +83,7 @@ def _polygons(ax: Axes, outlines: dict[int, Array], final: Array, goal: Array) -
     if len(outlines) > 1:
         shades = ScalarMappable(Normalize(min(outlines), max(outlines)), _SHADES)
         for number, outline in reversed(outlines.items()):
-            shade = _SHADES(shades.norm(number))
+            shade = shades.to_rgba(np.array([number]))[0]
             ax.fill(*outline.T, facecolor=shade, edgecolor="white", linewidth=0.4)
         ticks = MaxNLocator(6, integer=True)
         ax.figure.colorbar(shades, ax=ax, label="reached in iteration", ticks=ticks)

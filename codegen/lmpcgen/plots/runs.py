@@ -31,7 +31,8 @@ def trajectories(
         return time_series(table, runs, ax, state=shown[0])
     ax, safe = canvas.axis(ax), safe_shadow(table, shown)
     ax.fill(*safe.T, color=canvas.PALE, label="safe set")
-    ax.fill(*goal_shadow(table, shown).T, color=canvas.ORANGE, alpha=0.8, label="goal set")
+    goal = goal_shadow(table, shown)
+    ax.fill(*goal.T, fill=False, color=canvas.ORANGE, lw=1.5, zorder=2.5, label="goal set")
     for run in runs:
         style = _style(run, len(runs))
         ax.plot(*run.states[:, shown].T, marker="o", markersize=3, markevery=[0], **style)

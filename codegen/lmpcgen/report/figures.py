@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,12 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lmpcgen import plots
-from lmpcgen.campaign.monte_carlo import monte_carlo
 from lmpcgen.campaign.result import Campaign
-from lmpcgen.errors import CheckError, MissingToolError
 from lmpcgen.library.folder import Library
-from lmpcgen.library.host import HostController
-from lmpcgen.report.loops import run_length
+from lmpcgen.report.loops import Trial
 from lmpcgen.report.subject import Subject
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
@@ -31,8 +27,7 @@ _STYLE = {
     "axes.spines.right": False,
 }
 _LARGE, _SMALL = (5.2, 3.9), (3.5, 2.1)  # inches
-_MOST_PLANES, _MOST_POLICIES, _MOST_SIGNALS = 4, 2, 24
-_RUNS, _SLOW_STEPS = 48, 300  # the latter in all, where a general solver takes each step
+_MOST_PLANES, _MOST_POLICIES = 4, 3
 
 
 @dataclass(frozen=True)
@@ -53,12 +48,11 @@ class _Sketch:
     small: bool = False
 
 
-def pictures(subject: Subject) -> list[Picture]:
-    source = _runnable(subject)
+def pictures(subject: Subject, trial: Trial) -> list[Picture]:
     sketches = [
         *_learning(subject.table),
-        *_controller(subject.table, source),
-        *_closed_loop(source),
+        *_controller(subject.table, trial.source),
+        *_closed_loop(trial.source, trial.campaign),
         *_target(subject.libraries),
     ]
     return [
@@ -67,34 +61,14 @@ def pictures(subject: Subject) -> list[Picture]:
     ]
 
 
-def svg(figure: Figure) -> bytes:
-    """The same figure always gives the same bytes."""
-    stream = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.style.context(_STYLE):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
-    return stream.getvalue()
-
-
 def _image(sketch: _Sketch) -> str:
-    with matplotlib.style.context(["default", _STYLE]):
+    stream = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.style.context(["default", _STYLE]):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(_SMALL if sketch.small else _LARGE, layout="constrained")
         sketch.draw(ax=figure.subplots())
-        return "data:image/svg+xml;base64," + base64.b64encode(svg(figure)).decode()
-
-
-def _runnable(subject: Subject) -> Library | Table:
-    """The first library, or where its C cannot run here, its table."""
-    if not subject.libraries:
-        return subject.table
-    library = subject.libraries[0]
-    if not library.results().get("check", {}).get("passed", True):
-        return library.table  # damaged C may crash
-    try:
-        HostController(library)
-    except (MissingToolError, CheckError):
-        return library.table
-    return library
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
 def _planes(table: Table) -> list[list[int]]:
@@ -102,7 +76,7 @@ def _planes(table: Table) -> list[list[int]]:
     n = table.problem.n
     if n <= 3:
         return [[0]] if n == 1 else [[0, 1], [0, 2], [1, 2]][: 2 * n - 3]
-    coupling, free, planes = abs(table.problem.A) * table.scale, list(range(n)), []
+    coupling, free, planes = abs(table.problem.A) * table.scale, list(range(n)), list[list[int]]()
     while len(free) > 1 and len(planes) < _MOST_PLANES:
         first = free.pop(0)
         second = max(free, key=coupling[first].__getitem__)
@@ -136,12 +110,13 @@ def _controller(table: Table, source: Library | Table) -> Iterator[_Sketch]:
     effect = abs(table.K[:, states]) @ table.scale[states] / table.input_scale
     for index in sorted((-effect).argsort(kind="stable")[:_MOST_POLICIES].tolist()):
         caption = f"The input that {_describe(source)} returns.{rest}"
+        if table.O is not None and table.O.shape[1] > 1:
+            caption += " Near the goal set, many inputs cost the same."
         draw = partial(plots.policy, source, states=states, input=index)
         yield _Sketch("Controller", "The policy", caption, draw)
 
 
-def _closed_loop(source: Library | Table) -> Iterator[_Sketch]:
-    campaign = _campaign(source)
+def _closed_loop(source: Library | Table, campaign: Campaign) -> Iterator[_Sketch]:
     table, runs, section = campaign.table, campaign.runs, "Monte Carlo runs"
     problem = table.problem
     caption = (
@@ -152,21 +127,10 @@ def _closed_loop(source: Library | Table) -> Iterator[_Sketch]:
     for states in _planes(table):
         draw = partial(plots.trajectories, table, runs, states=states)
         yield _Sketch(section, "", caption, draw)
-    signals = [{"state": index} for index in range(problem.n)[:_MOST_SIGNALS]] * (problem.n > 1)
-    for signal in signals + [{"input": index} for index in range(problem.d)[:_MOST_SIGNALS]]:
-        draw = partial(plots.time_series, table, runs, **signal)
+    series = partial(plots.time_series, table, runs)
+    draws = [partial(series, state=index) for index in range(problem.n) if problem.n > 1]
+    for draw in draws + [partial(series, input=index) for index in range(problem.d)]:
         yield _Sketch(section, "", caption, draw, small=problem.n > 2)
-
-
-def _campaign(source: Library | Table) -> Campaign:
-    if isinstance(source, Library) and source.backend == "native":
-        return monte_carlo(source, runs=_RUNS, steps=run_length(source.table), jobs=1)
-    table = source.table if isinstance(source, Library) else source
-    steps = min(run_length(table), _SLOW_STEPS // 4)
-    policy = source.policy if isinstance(source, Library) else "safe"
-    return monte_carlo(
-        source, policy=policy, runs=math.ceil(_SLOW_STEPS / steps), steps=steps, jobs=1
-    )
 
 
 def _target(libraries: tuple[Library, ...]) -> Iterator[_Sketch]:

@@ -1,14 +1,56 @@
-"""How long a closed loop must run to show a plant settling."""
+"""The closed loops that a report runs on this computer."""
+
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
+from lmpcgen.campaign.monte_carlo import monte_carlo
+from lmpcgen.campaign.result import Campaign
+from lmpcgen.errors import CheckError, MissingToolError
+from lmpcgen.library.folder import Library
+from lmpcgen.library.host import HostController
+from lmpcgen.report.subject import Subject
 from lmpcgen.table.model import Table
 
-_FEWEST, _MOST = 20, 300
+_FEWEST_STEPS, _MOST_STEPS = 20, 300
+_RUNS = 48
+_SLOW_STEPS = 300  # in all, where a general solver takes each one
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    source: Library | Table  # a table runs its safe policy, in Python
+    campaign: Campaign
+
+
+def try_out(subject: Subject) -> Trial:
+    source = _runnable(subject)
+    table = source.table if isinstance(source, Library) else source
+    runs, steps = _RUNS, run_length(table)
+    if not (isinstance(source, Library) and source.backend == "native"):
+        steps = min(steps, _SLOW_STEPS // 4)
+        runs = math.ceil(_SLOW_STEPS / steps)
+    policy = source.policy if isinstance(source, Library) else "safe"
+    return Trial(source, monte_carlo(source, policy=policy, runs=runs, steps=steps, jobs=1))
 
 
 def run_length(table: Table) -> int:
     """Some steps to leave the constraints behind, then four time constants of u = K x."""
     problem = table.problem
     radius = np.abs(np.linalg.eigvals(problem.A + problem.B @ table.K)).max()
-    return int(min(_FEWEST + 4 / max(1 - radius, 1e-9), _MOST))
+    return int(min(_FEWEST_STEPS + 4 / max(1 - radius, 1e-9), _MOST_STEPS))
+
+
+def _runnable(subject: Subject) -> Library | Table:
+    """The first library, or where its C cannot run here, its table."""
+    if not subject.libraries:
+        return subject.table
+    library = subject.libraries[0]
+    if not library.results().get("check", {}).get("passed", True):
+        return library.table  # damaged C may crash
+    try:
+        HostController(library)
+    except (MissingToolError, CheckError):
+        return library.table
+    return library

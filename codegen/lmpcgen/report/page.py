@@ -7,8 +7,9 @@ from lmpcgen.emit.render import render
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.report.figures import pictures
+from lmpcgen.report.loops import try_out
 from lmpcgen.report.subject import Subject, open_subject
-from lmpcgen.report.verdict import verdict_of
+from lmpcgen.report.verdict import Verdict, verdict_of
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
@@ -24,13 +25,17 @@ def write_report(folder: Library | PathLike, output: PathLike | None = None) -> 
     """
     subject = open_subject(folder)
     home = folder.path if isinstance(folder, Library) else Path(folder)
-    return write_page(subject, home / PAGE if output is None else Path(output))
+    path = home / PAGE if output is None else Path(output)
+    write_page(subject, path)
+    return path
 
 
-def write_page(subject: Subject, path: Path) -> Path:
+def write_page(subject: Subject, path: Path) -> Verdict:
+    """The verdict counts the page's own Monte Carlo runs too."""
     _check_replaceable(path)
-    verdict = verdict_of(subject)
-    sections = groupby(pictures(subject), lambda picture: picture.section)
+    trial = try_out(subject)
+    verdict = verdict_of(subject, trial)
+    sections = groupby(pictures(subject, trial), lambda picture: picture.section)
     page = render(
         "report/page.html.j2",
         name=subject.table.problem.name,
@@ -41,7 +46,8 @@ def write_page(subject: Subject, path: Path) -> Path:
         signals=_signals(subject.table),
         libraries=subject.libraries,
     )
-    return write_atomically(path, page.encode(errors="replace"))
+    write_atomically(path, page.encode(errors="replace"))
+    return verdict
 
 
 def _check_replaceable(path: Path) -> None:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
+from lmpcgen.report.loops import Trial
 from lmpcgen.report.subject import Subject
 
 State = Literal["passed", "failed", "open", "plain"]  # open: not run, or not claimed
@@ -32,7 +33,7 @@ class Verdict:
     notes: tuple[str, ...]
 
 
-_NOT_RUN, _BLANK = Cell("not run", "open"), Cell("-")
+_NOT_RUN, _BLANK = "not run", Cell("-")
 _CHECKS = ("Certificate", "Cross-check", "Firmware", "HIL")
 _ORDER = (
     *_CHECKS,
@@ -47,10 +48,12 @@ _ORDER = (
 )
 
 
-def verdict_of(subject: Subject) -> Verdict:
-    titles, columns, problems, legend = [], [], [], []
+def verdict_of(subject: Subject, trial: Trial) -> Verdict:
+    titles, columns, problems, legend = [], [], list[str](), list[str]()
     for library in subject.libraries:
         results = library.results()
+        if library is trial.source:
+            results["trial"] = trial.campaign.as_dict()
         boards = {
             stage.partition("-")[2] for stage in results if stage.startswith(("build-", "hil-"))
         }
@@ -96,18 +99,18 @@ def _column(library: Library, results: dict[str, Record], board: str) -> dict[st
     campaign = results.get("campaign")
     columns = library.table.columns
     cells = {
-        "Certificate": _outcome(results.get("certify"), "proved")
+        "Certificate": _outcome(results.get("certify"), "certify", "proved")
         if library.certified
         else Cell("none (margin 0)", "open"),
-        "Cross-check": _outcome(results.get("check"), "passed"),
+        "Cross-check": _outcome(results.get("check"), "check"),
         "Firmware": _firmware(build, hil),
-        "HIL": _outcome(hil, "passed"),
+        "HIL": _outcome(hil, "hil"),
         "Library": Cell(f"{library.policy}, {library.precision}, {columns:,} columns"),
     }
     if board:
         emulated = hil is not None and hil["emulated"]
         cells["Board"] = Cell(board + (", emulated" if emulated else ""))
-    if loops := [record for record in (hil, campaign) if record]:
+    if loops := [record for record in (hil, campaign, results.get("trial")) if record]:
         count, steps = (sum(record[key] for record in loops) for key in ("violations", "steps"))
         lost = sum(r["statuses"]["OUTSIDE"] + r["statuses"]["BAD_STATE"] for r in loops)
         text = f"{count:,} in {steps:,} steps" + (f", {lost:,} outside" if lost else "")
@@ -124,9 +127,9 @@ def _column(library: Library, results: dict[str, Record], board: str) -> dict[st
     return cells
 
 
-def _outcome(record: Record | None, success: str) -> Cell:
+def _outcome(record: Record | None, command: str, success: str = "passed") -> Cell:
     if record is None:
-        return _NOT_RUN
+        return Cell(_NOT_RUN, "open", f"lmpcgen {command}")
     if record["passed"]:
         return Cell(success, "passed", record.get("headline", ""))
     return Cell("FAILED", "failed")
@@ -135,11 +138,11 @@ def _outcome(record: Record | None, success: str) -> Cell:
 def _firmware(build: Record | None, hil: Record | None) -> Cell:
     if build and not build["passed"]:
         return Cell("DOES NOT FIT", "failed")
-    return Cell("fits", "passed") if hil or (build and build["image"]) else _NOT_RUN
+    return Cell("fits", "passed") if hil or (build and build["image"]) else _outcome(None, "build")
 
 
 def _memory(used: int, limit: int) -> Cell:
-    text = f"{used / 1024:,.1f} KB of {limit / 1024:,.0f}"
+    text = f"{used / 1024:,.1f} KB of {limit / 1024:,.0f} KB"
     return Cell(text, "failed" if used > limit else "plain")
 
 
@@ -182,7 +185,7 @@ def _headline(
         return "failed", f"FAILED: {', '.join(dict.fromkeys(failed))}."
     if not subject.libraries:
         return "open", "Incomplete: there is a table, but no library yet."
-    waiting = [_in_sentence(name) for name in _CHECKS if _NOT_RUN in rows[name]]
+    waiting = [_in_sentence(name) for name in _CHECKS if _NOT_RUN in (c.text for c in rows[name])]
     if subject.setbacks:
         return "open", "Incomplete: nothing failed, but an outside tool is missing."
     if waiting:
