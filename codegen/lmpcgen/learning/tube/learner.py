@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import ACCURACY, Tube, tube_of
+from lmpcgen.control.plant import Plant, scaled_plant
+from lmpcgen.control.tube import ACCURACY, Tube, float32_margin, tube_of
 from lmpcgen.control.tube_reference import Plan, Planner
 from lmpcgen.control.tube_sampling import cost_to_go, extent_along, farthest
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.learning.gain import gains
 from lmpcgen.learning.learner import Engine, Outcome
-from lmpcgen.learning.scaling import Setup, learning_plant, on_grid, snapped
+from lmpcgen.learning.scaling import Setup, learning_plant, on_grid, snapped, snapped_plant
 from lmpcgen.learning.tube.runs import LOSS, Path, PathPlanner, extended, lmpc_path
 from lmpcgen.learning.tube.zonotope import covered, invariant_generators
 from lmpcgen.support.arrays import Array
@@ -30,6 +30,9 @@ def empty_table(setup: Setup) -> Table:
     for gain in gains(covered(setup.plant), setup.given_gain):
         try:
             G = invariant_generators(setup.plant, gain.K)
+            wider = _with_room_for_float32(setup, gain.K, G)
+            if wider is not setup:
+                G = invariant_generators(wider.plant, gain.K)
         except NoSolutionError as error:
             if refusal or setup.given_gain is not None:
                 raise
@@ -38,8 +41,18 @@ def empty_table(setup: Setup) -> Table:
         notes = [gain.note, f"O is an invariant zonotope of {G.shape[1]} generators."]
         if setup.problem.goal_vertices is not None:
             notes.append("goal.vertices is not used: a tube's goal set is its own cross-section.")
-        return setup.table(gain.K, tuple(notes), G=G.T)
+        return wider.table(gain.K, tuple(notes), G=G.T)
     raise AssertionError("gains() ends by raising")
+
+
+def _with_room_for_float32(setup: Setup, K: Array, G: Array) -> Setup:
+    """The default margin was chosen without the gain, which multiplies rounding errors too."""
+    needed = float(f"{float32_margin(setup.plant, K, G):.2g}")
+    if setup.problem.learning.margin is not None or needed <= setup.margin:
+        return setup
+    frame = setup.plant.frame
+    plant = scaled_plant(setup.problem, frame.state, frame.input, needed)
+    return Setup(setup.problem, snapped_plant(plant), needed)
 
 
 def open_tube(table: Table) -> Tube:
