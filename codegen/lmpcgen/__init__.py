@@ -29,10 +29,12 @@ _HOMES = {
     "learn": "learning.learn",
     "learn_from_logs": "learning.logged",
     "OnlineLearner": "learning.online",
+    "region_of_attraction": "learning.domain",
     "Table": "table.model",
     "load_table": "table.storage",
     "save_table": "table.storage",
     "Status": "control.simulation",
+    "q_function": "control.reference",
     "generate": "emit.generate",
     "Library": "library.folder",
     "open_library": "library.folder",
@@ -50,10 +52,12 @@ _HOMES = {
 if TYPE_CHECKING:
     from lmpcgen.campaign.monte_carlo import monte_carlo as monte_carlo
     from lmpcgen.certificate.certify import certify as certify
+    from lmpcgen.control.reference import q_function as q_function
     from lmpcgen.control.simulation import Status as Status
     from lmpcgen.crosscheck.check import check as check
     from lmpcgen.emit.generate import generate as generate
     from lmpcgen.hil.bench import run_hil as run_hil
+    from lmpcgen.learning.domain import region_of_attraction as region_of_attraction
     from lmpcgen.learning.learn import learn as learn
     from lmpcgen.learning.logged import learn_from_logs as learn_from_logs
     from lmpcgen.learning.online import OnlineLearner as OnlineLearner
