@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from lmpcgen.campaign.adversary import make_adversary
 from lmpcgen.control.simulation import Controller, DisturbanceKind, Run, make_disturbance, simulate
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
@@ -67,6 +68,10 @@ def run_batch(subject: Subject, trials: Sequence[Trial], steps: int) -> list[Run
     problem, runs = subject.table.problem, []
     with _ONE_AT_A_TIME, subject.controller() as controller:
         for trial in trials:
-            source = make_disturbance(problem, trial.disturbance, np.random.default_rng(trial.seed))
+            rng = np.random.default_rng(trial.seed)
+            if trial.disturbance == "adversarial":
+                source = make_adversary(subject.table, rng)
+            else:
+                source = make_disturbance(problem, trial.disturbance, rng)
             runs.append(simulate(problem, controller, trial.start, steps, source))
     return runs

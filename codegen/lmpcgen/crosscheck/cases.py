@@ -29,11 +29,13 @@ def draw_cases(table: Table, count: int, rng: np.random.Generator) -> list[Case]
 
     # Without a margin, rounding may take a state on the boundary out of the safe set.
     edge = 1.0 if table.margin else 1 - 1e-4
+    # On the very boundary cvxpy may find no cost to compare with, so every other state is nearly.
+    nearly = edge - 2e-5 * (np.arange(count) % 2)
     places = [
         ("interior", True, drawn("interior", edge)),
         ("near the goal", True, drawn("interior", np.geomspace(0.02, 0.5, count))),
-        ("boundary", True, drawn("boundary", edge)),
-        ("vertex", True, drawn("vertices", edge)),
+        ("boundary", True, drawn("boundary", nearly)),
+        ("vertex", True, drawn("vertices", nearly)),
         ("past the boundary", False, drawn("boundary", 1 + np.geomspace(1e-3, 0.1, count))),
         ("outside", False, drawn("outside", 1.0)),
     ]

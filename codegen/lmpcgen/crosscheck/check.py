@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcgen.crosscheck.cases import draw_cases
-from lmpcgen.crosscheck.examiner import Examiner
 from lmpcgen.crosscheck.integrity import check_constants, check_files
 from lmpcgen.crosscheck.loops import close_loops
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import CheckResult, Tally
+from lmpcgen.crosscheck.tube import TubeExaminer
 from lmpcgen.crosscheck.vertex import VertexExaminer
 from lmpcgen.errors import CheckError
 from lmpcgen.library.folder import Library, open_library
@@ -51,7 +51,7 @@ def _examine(library: Library, rng: np.random.Generator) -> list[Tally]:
 
 
 def _compare(probe: Probe, rng: np.random.Generator) -> list[Tally]:
-    examiner = _examiner(probe)
+    examiner = TubeExaminer(probe) if probe.table.method == "tube" else VertexExaminer(probe)
     cases = draw_cases(probe.table, _PER_PLACE, rng)
     inside = [cases[index] for index in rng.permutation(len(cases)) if cases[index].inside]
     # First as shipped. Then a small budget is lifted, or it would hide the optimiser.
@@ -64,7 +64,3 @@ def _compare(probe: Probe, rng: np.random.Generator) -> list[Tally]:
     far = [case for case in inside if case.place in ("boundary", "vertex")]
     close_loops(examiner, far[:_JUDGED_RUNS], _JUDGED_STEPS, rng, judged=True)
     return examiner.tallies
-
-
-def _examiner(probe: Probe) -> Examiner:
-    return VertexExaminer(probe)

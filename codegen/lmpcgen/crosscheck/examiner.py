@@ -32,11 +32,14 @@ class Examiner(ABC):
         costs = [self.safe_policy, self.full_step, self.closed_loop]
         return [*costs, self.inputs, self.statuses, self.constraints]
 
+    def reset(self) -> None:
+        self.probe.reset()
+
     def examine(self, case: Case) -> None:
         """Each entry point, freshly initialised, at one state."""
-        self.probe.reset()
+        self.reset()
         self._judge_safe_policy(case, *self.probe.safe_policy(case.x), self.safe_policy)
-        self.probe.reset()
+        self.reset()
         self.examine_step(case, self.full_step)
 
     def examine_step(self, case: Case, tally: Tally) -> tuple[Array, Status]:

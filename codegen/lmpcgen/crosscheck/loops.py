@@ -26,7 +26,7 @@ class _Judged:
     examiner: Examiner
 
     def reset(self) -> None:
-        self.examiner.probe.reset()
+        self.examiner.reset()
 
     def step(self, x: Array) -> tuple[Array, Status]:
         return self.examiner.examine_step(Case(x, "in a loop at", False), self.examiner.closed_loop)

@@ -50,15 +50,13 @@ def cost_floor(J: Array) -> float:
 
 def excess_cost(
     cost: float, optimum: float, floor: float, with_rounding: Callable[[], tuple[float, float]]
-) -> float:
-    """How much dearer a feasible answer is than the optimum, relative.
+) -> float | None:
+    """How much dearer a feasible answer is than the optimum, relative. None if cvxpy has none.
 
     `with_rounding` gives both costs with the benefit of rounding. It is slow, and seldom needed.
     """
-
-    def gap(ours: float, theirs: float) -> float:
-        # An answer that Python found feasible stands, even where cvxpy found none.
-        return 0.0 if math.isinf(theirs) else (ours - theirs) / max(theirs, floor)
-
-    plain = gap(cost, optimum)
-    return plain if plain <= COST_LIMIT else gap(*with_rounding())
+    if math.isinf(optimum):
+        return None
+    if (cost - optimum) / max(optimum, floor) > COST_LIMIT:
+        cost, optimum = with_rounding()
+    return None if math.isinf(optimum) else (cost - optimum) / max(optimum, floor)

@@ -16,6 +16,7 @@ size_t probe_constants(int, const REAL **);
 int probe_program(int, const double *, double *);
 int probe_variant(void *, const REAL *, int, REAL *);
 int probe_kept_plan(const void *, REAL *);
+int probe_coming_plan(const void *, const REAL *, REAL *);
 """
 REFERENCE_ACCURACY = 1e-7  # of a point that the reference's solvers return
 
@@ -61,7 +62,13 @@ class Probe(HostController):
         return plan.astype(float) if solved else None
 
     def kept_plan(self, length: int) -> tuple[Array, int]:
-        """The numbers of the last step's plan, and how many of its steps are its own."""
+        """The numbers of the vertex plan that the last step kept, and its N_t."""
         plan = np.zeros(length, self.library.precision)
         steps = self.lib.probe_kept_plan(self.workspace, self.pointer(plan))
         return plan.astype(float), int(steps)
+
+    def coming_plan(self, y: Array, length: int) -> Array | None:
+        """The numbers of the tube's plan that a step at y would follow."""
+        state, plan = y.astype(self.library.precision), np.zeros(length, self.library.precision)
+        found = self.lib.probe_coming_plan(self.workspace, self.pointer(state), self.pointer(plan))
+        return plan.astype(float) if found else None

@@ -52,9 +52,11 @@ class Tally:
             self.failures.append(failure)
         return holds
 
-    def add(self, value: float, where: str) -> None:
-        """One value of the measure. NaN fails."""
+    def add(self, value: float | None, where: str) -> None:
+        """One value of the measure. NaN fails, and None is no comparison at all."""
         assert self.limit is not None
+        if value is None:
+            return
         if math.isfinite(value):
             self.values.append(float(value))
         self.require(value <= self.limit, f"{where}: {self.measure} {value:.2g}")

@@ -93,7 +93,7 @@ class VertexExaminer(Examiner):
             self.require_input(case, v, plan.inputs[0], 2 * self.probe.input_slack, "the plan's")
             tally.add(self._excess_cost(plan, self._optima), str(case))
 
-    def _excess_cost(self, plan: Plan, optima: list[Optimum]) -> float:
+    def _excess_cost(self, plan: Plan, optima: list[Optimum]) -> float | None:
         y, own = plan.start, self._optima[plan.feedback_steps]
 
         def with_rounding() -> tuple[float, float]:
