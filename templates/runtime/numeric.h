@@ -92,5 +92,9 @@ ALWAYS_INLINE void copy(real *to, const real *from, int length)
 
 ALWAYS_INLINE void clear(real *values, int length)
 {
-    UNROLLED for (int i = 0; i < length; ++i) values[i] = 0;
+    real zero = 0;
+#if HAS_ARM_FPU
+    __asm__("" : "+t"(zero)); /* or the loop becomes a call of a memset that goes byte by byte */
+#endif
+    UNROLLED for (int i = 0; i < length; ++i) values[i] = zero;
 }

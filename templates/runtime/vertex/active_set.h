@@ -6,7 +6,6 @@
  */
 
 #define ROW_LENGTH (VARIABLES + 1) /* a, then b */
-#define SAVED_LENGTH (NOMINAL_VARIABLES + 1)
 #define PACKED(column) ((column) * ((column) + 1) / 2)
 
 /* A row whose part outside the active rows' span is a smaller share than this depends on them. */
@@ -36,6 +35,9 @@ static void lay_out(active_set *set, real *memory, uint32_t budget)
     set->Q = set->rows + (VARIABLES + 1) * ROW_LENGTH;
     set->R = set->Q + VARIABLES * VARIABLES;
     set->budget = budget;
+    set->length = NOMINAL_VARIABLES;
+    set->active = 0;
+    clear(memory, 5 * VARIABLES);
 }
 
 ALWAYS_INLINE real *next_row(const active_set *set)
@@ -71,7 +73,7 @@ ALWAYS_INLINE real split_kernel(int length, const active_set *set, const real *v
     real rest[VARIABLES], before, after;
     long_copy(length, rest, vector);
     after = long_dot(length, rest, rest);
-    for (int j = 0; j < set->active; ++j) set->along[j] = 0;
+    clear(set->along, length);
     /* Gram-Schmidt keeps its accuracy if it is repeated whenever much has cancelled. */
     for (int pass = 0; pass < 2; ++pass) {
         real *along = set->along;
@@ -107,13 +109,15 @@ static void move(const active_set *set, real factor, const real *direction)
 /* rates = R^-1 along */
 static void solve_rates(const active_set *set)
 {
-    real *const rates = set->rates;
-    for (int j = 0; j < set->active; ++j) rates[j] = set->along[j];
-    for (int j = set->active - 1; j >= 0; --j) {
-        const real *column = set->R + PACKED(j);
-        const real rate = -(rates[j] /= column[j]);
-        for (int i = 0; i < j; ++i) rates[i] = plus_product(rates[i], rate, column[i]);
-    }
+    const real *const R = set->R;
+    real rates[VARIABLES];
+    long_copy(VARIABLES, rates, set->along);
+    FULLY_UNROLLED for (int j = VARIABLES - 1; j >= 0; --j)
+        if (j < set->active) {
+            const real rate = -(set->rates[j] = rates[j] / R[PACKED(j) + j]);
+            FULLY_UNROLLED for (int i = 0; i < j; ++i)
+                rates[i] = plus_product(rates[i], rate, R[PACKED(j) + i]);
+        }
 }
 
 /* Makes the next row active, after `split` has been called on it. */
@@ -121,11 +125,8 @@ static void append(active_set *set, real across_squared)
 {
     const real size = square_root(across_squared), factor = 1 / size;
     real *q = set->Q + set->active * VARIABLES, *column = set->R + PACKED(set->active);
-    FULLY_UNROLLED for (int i = 0; i < NOMINAL_VARIABLES; ++i) q[i] = factor * set->across[i];
-    if (set->length > NOMINAL_VARIABLES)
-        FULLY_UNROLLED for (int i = NOMINAL_VARIABLES; i < VARIABLES; ++i)
-            q[i] = factor * set->across[i];
-    for (int i = 0; i < set->active; ++i) column[i] = set->along[i];
+    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i) q[i] = factor * set->across[i];
+    FULLY_UNROLLED for (int i = 0; i < VARIABLES - 1; ++i) column[i] = set->along[i];
     column[set->active++] = size;
 }
 
@@ -217,6 +218,33 @@ static void settle(active_set *set)
     refine(set);
 }
 
+#define SAVED_REALS (NOMINAL_VARIABLES * (2 * NOMINAL_VARIABLES + 4) + PACKED(NOMINAL_VARIABLES))
+
+static real *transfer(real *live, real *saved, int length, int restoring)
+{
+    copy(restoring ? live : saved, restoring ? saved : live, length);
+    return saved + length;
+}
+
+/* Saves a set in the nominal variables behind its own memory, or restores it with no gains. */
+static void keep_nominal(active_set *set, int active, int restoring)
+{
+    real *saved = set->y + ACTIVE_SET_REALS;
+    set->active = active;
+    for (int j = 0; j <= active; ++j) {
+        real *const a = j < active ? set->rows + j * ROW_LENGTH : set->y;
+        real *const b = j < active ? set->Q + j * VARIABLES : set->centre;
+        saved = transfer(a, saved, NOMINAL_VARIABLES, restoring);
+        saved = transfer(b, saved, NOMINAL_VARIABLES, restoring);
+        clear(a + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
+        clear(b + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
+        if (j < active) saved = transfer(a + VARIABLES, saved, 1, restoring);
+    }
+    saved = transfer(set->multipliers, saved, active, restoring);
+    transfer(set->R, saved, PACKED(active), restoring);
+    clear(set->across, VARIABLES);
+}
+
 typedef enum { ROW_ADDED, ROW_INFEASIBLE, ROW_UNAFFORDABLE } row_outcome;
 
 /* Moves to the optimum that also keeps the next row. Each row added or dropped costs 1. */
@@ -225,23 +253,24 @@ static row_outcome enforce_row(active_set *set)
     const real *row = next_row(set);
     const real negligible = DEPENDENT * DEPENDENT * inner(set, row, row);
     real excess = inner(set, row, set->y) - row[VARIABLES], across_squared = split(set, row);
-    set->multipliers[set->active] = 0;
+    real *const multipliers = set->multipliers, *const rates = set->rates;
+    multipliers[set->active] = 0;
     for (;;) {
-        const int movable = set->active < set->length && across_squared > negligible;
+        const int active = set->active, movable = active < set->length && across_squared > negligible;
         real step = movable ? larger(excess, 0) / across_squared : VAST, lost;
         int blocking = -1;
         if (set->budget == 0) return ROW_UNAFFORDABLE;
         --set->budget;
         solve_rates(set);
-        for (int j = 0; j < set->active; ++j)
-            if (set->multipliers[j] < step * set->rates[j]) {
-                step = set->multipliers[j] / set->rates[j];
+        UNROLLED for (int j = 0; j < active; ++j)
+            if (rates[j] > 0 && multipliers[j] < step * rates[j]) {
+                step = larger(multipliers[j], 0) / rates[j];
                 blocking = j;
             }
         if (!(step < VAST)) return ROW_INFEASIBLE;
-        for (int j = 0; j < set->active; ++j)
-            set->multipliers[j] = larger(set->multipliers[j] - step * set->rates[j], 0);
-        set->multipliers[set->active] += step;
+        UNROLLED for (int j = 0; j < active; ++j)
+            multipliers[j] = plus_product(multipliers[j], -step, rates[j]);
+        multipliers[active] += step;
         if (movable) {
             move(set, -step, set->across);
             excess -= step * across_squared;

@@ -6,32 +6,54 @@
  */
 
 typedef char scratch_is_large_enough
-    [sizeof(((policy_state *)0)->scratch) / sizeof(real) >=
-             ACTIVE_SET_REALS + NOMINAL_VARIABLES * (SAVED_LENGTH + 1) ? 1 : -1];
+    [sizeof(((policy_state *)0)->scratch) / sizeof(real) >= ACTIVE_SET_REALS + SAVED_REALS ? 1 : -1];
 
 typedef enum { SOLVED, NOT_BETTER, UNFINISHED } variant_outcome;
 
-static variant_outcome solve_variant(ftocp *problem, real cutoff)
-{
-    for (;;) {
-        if (!(iterate_cost(problem) < cutoff)) return NOT_BETTER;
-        read_iterate(problem);
-        if (!cut_nominal(problem) && !cut_variant(problem)) return SOLVED;
-        switch (enforce_row(&problem->set)) {
-        case ROW_ADDED: break;
-        case ROW_INFEASIBLE: return NOT_BETTER;
-        case ROW_UNAFFORDABLE: return UNFINISHED;
-        }
-    }
-}
-
-/* Pulls the inputs to where they are now, and gives t its slope of 1 there. */
+/* Pulls the inputs and gains to where they are now, and gives t its slope of 1 there. */
 static void centre_on_iterate(ftocp *problem)
 {
     active_set *set = &problem->set;
-    clear(set->centre, VARIABLES);
-    copy(set->centre, set->y, COST_BOUND);
+    copy(set->centre, set->y, VARIABLES);
+    clear(set->centre + COST_BOUND, NOMINAL_VARIABLES - COST_BOUND);
     set->centre[COST_BOUND] = set->y[COST_BOUND] - problem->cost_unit;
+}
+
+/* The pull's own share of the objective, which is about as much as it can bias the cost. */
+static real pull_cost(const ftocp *problem)
+{
+    const real *y = problem->set.y, *centre = problem->set.centre;
+    real sum = 0;
+    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i)
+        if (i < COST_BOUND || i >= NOMINAL_VARIABLES)
+            sum = plus_product(sum, y[i] - centre[i], y[i] - centre[i]);
+    return sum / 2;
+}
+
+static variant_outcome solve_variant(ftocp *problem, real cutoff)
+{
+    active_set *set = &problem->set;
+    for (int centrings = 0, turns = 1;; ++turns) {
+        row_kind kind = NO_ROW;
+        const int hopeful = set_tolerances(problem) < cutoff - 2 * problem->cost_tolerance;
+        if (hopeful) {
+            read_iterate(problem);
+            kind = cut_nominal(problem);
+            if (kind == NO_ROW && cut_variant(problem)) kind = CONSTRAINING_ROW;
+        }
+        if (kind == NO_ROW) {
+            if (++centrings > 3 || !(pull_cost(problem) > 3 * problem->cost_tolerance))
+                return hopeful ? SOLVED : NOT_BETTER;
+            centre_on_iterate(problem);
+        } else {
+            const row_outcome outcome = enforce_row(set);
+            if (outcome == ROW_ADDED && turns % (6 * VARIABLES)) continue;
+            if (outcome == ROW_UNAFFORDABLE) return UNFINISHED;
+            if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return NOT_BETTER;
+            problem->accuracy *= 4; /* rounding broke that row, or has the rows going in circles */
+        }
+        settle(set);
+    }
 }
 
 /* Guesses the facets at a point's nearest one: the first from the point, the next from its foot. */
@@ -48,22 +70,26 @@ static void guess_offset(ftocp *problem, const real *(*cut)(const ftocp *, int),
     if (length > 1 && cut(problem, k)) guess_row(set);
 }
 
+/* The state is at least as far from the goal set as from any of its facets. */
+static real least_state_cost(const real *x)
+{
+    const real *facet;
+    real at[NX], distance;
+    UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, x, NX);
+    distance = larger(worst_row(whitened_goal, GOAL_ROWS, NX, at, &facet), 0);
+    return distance * distance / 2;
+}
+
 /* Starts at the safe policy's own trajectory, which is close to optimal, and at its active rows. */
 static void start_relaxation(ftocp *problem, policy_state *state, const real *x, uint32_t budget)
 {
     active_set *set = &problem->set;
-    real plane[NX + 1], cost;
+    real plane[NX + 1], terminal;
     lay_out(set, state->scratch, budget);
-    set->length = NOMINAL_VARIABLES;
-    set->active = 0;
     problem->steps = RELAXED;
-    clear(set->y, VARIABLES);
+    problem->accuracy = COST_ACCURACY;
+    problem->fixed_cost = least_state_cost(x) + SMALLEST_COST;
     copy(problem->x[0], x, NX);
-    cost_plane(x, plane);
-    cost = larger(dot(plane, x, NX) + plane[NX], SMALLEST_COST);
-    problem->cost_unit = square_root(cost / COST_PULL);
-    problem->cost_tolerance = COST_ACCURACY * cost;
-    problem->offset_tolerance = COST_ACCURACY / HORIZON * square_root(cost);
     for (int k = 0; k < HORIZON; ++k) {
         real *u = problem->plan + k * NU;
         looked_up_input(problem->x[k], u);
@@ -71,7 +97,10 @@ static void start_relaxation(ftocp *problem, policy_state *state, const real *x,
         successor(problem->x[k], u, problem->x[k + 1]);
     }
     cost_plane(problem->x[HORIZON], plane);
-    set->y[COST_BOUND] = (dot(plane, problem->x[HORIZON], NX) + plane[NX]) / problem->cost_unit;
+    terminal = larger(dot(plane, problem->x[HORIZON], NX) + plane[NX], 0);
+    problem->cost_unit = square_root((problem->fixed_cost + terminal) / COST_PULL);
+    set->y[COST_BOUND] = terminal / problem->cost_unit;
+    set_tolerances(problem);
     centre_on_iterate(problem);
     for (int k = 0; k < HORIZON; ++k)
         if (cut_input(problem, k, REAL(-0.02))) guess_row(set);
@@ -84,40 +113,12 @@ static void start_relaxation(ftocp *problem, policy_state *state, const real *x,
     settle(set);
 }
 
-/* The relaxation's optimum and active rows go behind the active set's own memory. */
-static int save_relaxation(const active_set *set)
+/* Turns the solved relaxation, of `rows` active rows, into a variant. */
+static void start_variant(ftocp *problem, int steps, int rows, int restoring)
 {
-    real *saved = set->y + ACTIVE_SET_REALS;
-    long_copy(NOMINAL_VARIABLES, saved, set->y);
-    saved += NOMINAL_VARIABLES;
-    for (int j = 0; j < set->active; ++j, saved += SAVED_LENGTH) {
-        long_copy(NOMINAL_VARIABLES, saved, set->rows + j * ROW_LENGTH);
-        saved[NOMINAL_VARIABLES] = set->rows[j * ROW_LENGTH + VARIABLES];
-    }
-    return set->active;
-}
-
-static void start_variant(ftocp *problem, int steps, int saved_rows)
-{
-    active_set *set = &problem->set;
-    const real *saved = set->y + ACTIVE_SET_REALS;
+    keep_nominal(&problem->set, rows, restoring);
     problem->steps = steps;
-    set->length = NOMINAL_VARIABLES;
-    set->active = 0;
-    clear(set->y + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
-    long_copy(NOMINAL_VARIABLES, set->y, saved);
-    centre_on_iterate(problem);
-    saved += NOMINAL_VARIABLES;
-    for (int j = 0; j < saved_rows; ++j, saved += SAVED_LENGTH) {
-        real *row = next_row(set);
-        long_copy(NOMINAL_VARIABLES, row, saved);
-        clear(row + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
-        row[VARIABLES] = saved[NOMINAL_VARIABLES];
-        clear(set->Q + set->active * VARIABLES + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
-        append(set, split(set, row));
-    }
-    settle(set);
-    if (steps > 1) set->length = VARIABLES;
+    problem->set.length = steps > 1 ? VARIABLES : NOMINAL_VARIABLES;
 }
 
 static int offer_plan(policy_state *state, ftocp *problem, real *u)
@@ -131,7 +132,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 {
     ftocp problem;
     real bound, best = VAST;
-    int saved_rows, complete = 1;
+    int rows, complete = 1;
     if (budget == 0 || !within_state_limits(x)) return NO_PLAN;
     start_relaxation(&problem, state, x, budget);
     if (solve_variant(&problem, VAST) != SOLVED) return NO_PLAN;
@@ -141,11 +142,12 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
     if (offer_plan(state, &problem, u)) return PLAN_OPTIMAL;
 
     bound = iterate_cost(&problem);
-    saved_rows = save_relaxation(&problem.set);
-    for (int steps = 1; steps <= HORIZON && bound < best - problem.cost_tolerance; ++steps) {
+    rows = problem.set.active;
+    for (int steps = HORIZON; steps >= 1; --steps) {
         variant_outcome outcome;
-        start_variant(&problem, steps, saved_rows);
-        outcome = solve_variant(&problem, best - problem.cost_tolerance);
+        if (!(bound < best - 2 * problem.cost_tolerance)) break;
+        start_variant(&problem, steps, rows, steps < HORIZON);
+        outcome = solve_variant(&problem, best);
         if (outcome == NOT_BETTER) continue;
         if (outcome == SOLVED && offer_plan(state, &problem, u)) best = iterate_cost(&problem);
         else complete = 0;
@@ -161,7 +163,7 @@ static inline int variant_plan(policy_state *state, const real *x, int steps, re
     start_relaxation(&problem, state, x, 100 * VARIABLES);
     if (solve_variant(&problem, VAST) != SOLVED) return 0;
     clear(problem.plan + HORIZON * NU, PLAN_LENGTH - HORIZON * NU);
-    start_variant(&problem, steps, save_relaxation(&problem.set));
+    start_variant(&problem, steps, problem.set.active, 0);
     if (solve_variant(&problem, VAST) != SOLVED) return 0;
     copy(plan, problem.plan, PLAN_LENGTH);
     return 1;

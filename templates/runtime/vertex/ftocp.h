@@ -21,8 +21,9 @@
 typedef struct {
     active_set set;
     real x[HORIZON + 1][NX], plan[PLAN_LENGTH]; /* the iterate, unscaled */
-    real cost_unit, cost_guess;                 /* t = cost_unit * y, and its first value */
-    real cost_tolerance, offset_tolerance;
+    real cost_unit;                             /* t = cost_unit * y */
+    real fixed_cost;                            /* at most that of the measured state */
+    real accuracy, cost_tolerance, offset_tolerance;
     int steps; /* N_t */
 } ftocp;
 
@@ -48,13 +49,22 @@ static real iterate_cost(const ftocp *problem)
            long_dot(NOMINAL_VARIABLES - COST_BOUND - 1, offsets, offsets) / 2;
 }
 
+/* Tolerances follow the iterate's cost, which rises towards the optimum. Returns that cost. */
+static real set_tolerances(ftocp *problem)
+{
+    const real cost = iterate_cost(problem), total = problem->fixed_cost + larger(cost, 0);
+    problem->cost_tolerance = problem->accuracy * total;
+    problem->offset_tolerance = problem->accuracy / HORIZON * square_root(total);
+    return cost;
+}
+
 /* Writes the next row:  on_state . x_k + on_input . u_k <= limit,  under the disturbances w.
  * Any of the three may be null. */
 static real *write_row(const ftocp *problem, int k, const real *on_state, const real *on_input,
                        real limit, real (*w)[NX])
 {
     real *const row = next_row(&problem->set), costate[NX], pull[NU];
-    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i) row[i] = 0;
+    clear(row, VARIABLES);
     if (on_state) copy(costate, on_state, NX);
     else clear(costate, NX);
     if (on_input) copy(pull, on_input, NU);
@@ -114,6 +124,7 @@ static int cut_cost(const ftocp *problem)
     const real *x = problem->x[HORIZON];
     real plane[NX + 1], noise;
     cost_plane(x, plane);
+    if (dot(plane, x, NX) + plane[NX] < 0) clear(plane, NX + 1); /* Q is nowhere negative */
     noise = magnitude(plane[NX]);
     UNROLLED for (int i = 0; i < NX; ++i)
         noise += magnitude(plane[i]) * (magnitude(x[i]) + magnitude(problem->x[0][i]));
@@ -198,19 +209,30 @@ static int cut_pair(const ftocp *problem, int k)
     return 1;
 }
 
-/* The rows that every variant has. The cheap searches go first. */
-static int cut_nominal(const ftocp *problem)
+/* A row that only prices the plan can always be kept; one that constrains it may not. */
+typedef enum { NO_ROW, CONSTRAINING_ROW, PRICING_ROW } row_kind;
+
+static int cut_input_offsets(const ftocp *problem)
 {
     for (int k = 0; k < HORIZON; ++k)
-        if (cut_input(problem, k, BROKEN_SHARE * INPUT_SLACK)) return 1;
-    for (int k = 0; k < HORIZON; ++k)
         if (cut_input_offset(problem, k)) return 1;
-    for (int k = 1; k <= HORIZON; ++k)
-        if (cut_state(problem, k)) return 1;
-    if (cut_cost(problem)) return 1;
-    for (int k = 1; k < HORIZON; ++k)
-        if (cut_state_offset(problem, k)) return 1;
     return 0;
+}
+
+/* The rows that every variant has. Q shapes the plan most, so its pieces go early, unless each
+ * takes an LP to find. */
+static row_kind cut_nominal(const ftocp *problem)
+{
+    for (int k = 0; k < HORIZON; ++k)
+        if (cut_input(problem, k, BROKEN_SHARE * INPUT_SLACK)) return CONSTRAINING_ROW;
+    if (HAS_GRAPH && cut_input_offsets(problem)) return PRICING_ROW;
+    for (int k = 1; k <= HORIZON; ++k)
+        if (cut_state(problem, k)) return CONSTRAINING_ROW;
+    if (cut_cost(problem)) return PRICING_ROW;
+    if (!HAS_GRAPH && cut_input_offsets(problem)) return PRICING_ROW;
+    for (int k = 1; k < HORIZON; ++k)
+        if (cut_state_offset(problem, k)) return PRICING_ROW;
+    return NO_ROW;
 }
 
 /* The rows of this variant alone. */

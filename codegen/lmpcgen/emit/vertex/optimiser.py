@@ -6,6 +6,7 @@ import numpy as np
 
 from lmpcgen.control.columns import Columns
 from lmpcgen.control.plant import Plant
+from lmpcgen.control.rounding import ROUNDOFF
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.vertex.constraints import add_rows
 from lmpcgen.geometry.halfspaces import Halfspaces
@@ -35,7 +36,7 @@ def scratch_size(plant: Plant) -> int:
     """The reals that the active set and the saved relaxation take. The C asserts it."""
     nominal, total = variables(plant)
     square = (total + 1) ** 2 + total**2 + total * (total + 1) // 2
-    return 6 * total + 1 + square + nominal * (nominal + 2)
+    return 6 * total + 1 + square + nominal * (2 * nominal + 4) + nominal * (nominal + 1) // 2
 
 
 def add_optimiser(data: CData, columns: Columns) -> bool:
@@ -46,7 +47,9 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     data.define("VARIABLES", total, "with them")
     data.define("COST_ACCURACY", tuning.accuracy, "relative")
     data.define("COST_PULL", 5 * tuning.pull, "on the bound on Q, relative to the cost")
-    data.define("SMALLEST_COST", 1e-6 * _smallest_cost(columns), "that accuracy is relative to")
+    data.define(
+        "SMALLEST_COST", _smallest_cost(columns, data.precision), "that accuracy is relative to"
+    )
     data.reals("plant_At", plant.A.T, "A transposed")
     data.reals("plant_Bt", plant.B.T, "B transposed")
     units = 1 / np.sqrt(2 * tuning.pull * np.diag(plant.R + plant.B.T @ plant.Q @ plant.B))
@@ -71,10 +74,11 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     return False
 
 
-def _smallest_cost(columns: Columns) -> float:
-    """The cost of being about the goal set's own size away from it."""
+def _smallest_cost(columns: Columns, precision: str) -> float:
+    """Of a state that is off the goal set by a thousandth of its size, or by rounding."""
     O, weight = columns.goal.vertices, columns.plant.Q
-    return max(float(np.einsum("vi,ij,vj->v", O, weight, O).max()), 1e-14)
+    size = float(np.einsum("vi,ij,vj->v", O, weight, O).max())
+    return max(1e-6 * size, 1e-2 * ROUNDOFF[precision] * (float(weight.max()) or 1.0))
 
 
 def _whitening(weight: Array, faintest: float) -> Array:
