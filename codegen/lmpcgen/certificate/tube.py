@@ -17,7 +17,6 @@ from lmpcgen.certificate.exact import (
     both_ways,
     difference,
     folded,
-    identity,
     inverse,
     larger,
     plus,
@@ -94,7 +93,7 @@ class TubeProof:
         within(misses.sizes(), self.jump, "a column misses its successor in state {}")
         mixing = system.through_plant(self.state_mix, self.input_mix)
         jump = plus(misses.sizes(), mixing, self.state_mix)
-        room = self._is_carried(jump, self._mixed_sizes()[0], self._mixed_inputs)
+        room = self._is_carried(jump, *self._mixed_sizes(), self._mixed_inputs)
         return f"{float(room):.2g} to spare"
 
     def goal(self) -> str:
@@ -126,7 +125,7 @@ class TubeProof:
         jump = plus(self.jump, system.successor_error(state_size, input_size))
         room = min(
             self._inside_X(states.support("X", system.X[0]), state_size, "a plan"),
-            self._is_carried(jump, state_size, input_support),
+            self._is_carried(jump, state_size, input_size, input_support),
         )
         return f"{float(room):.2g} to spare"
 
@@ -143,7 +142,11 @@ class TubeProof:
         return within(reach, h, f"the tube around {what} breaks row {{}} of X")
 
     def _is_carried(
-        self, jump: Vector, state_size: Vector, nominal_inputs: Callable[[Matrix], Vector]
+        self,
+        jump: Vector,
+        state_size: Vector,
+        input_size: Vector,
+        nominal_inputs: Callable[[Matrix], Vector],
     ) -> Fraction:
         """The next call passes the carry test, if the nominal state jumps by no more than this."""
         system, gamma = self.system, self.system.gamma
@@ -151,8 +154,7 @@ class TubeProof:
         read = system.read_error(size)
         within(plus(size, read), [FAR_OUTSIDE] * system.n, "state {} is too large for the frame")
         feedback_error = times(gamma(system.n + 2), spread(self.K, self.error_size))
-        nominal_size = folded(nominal_inputs(both_ways(identity(system.d))))
-        input_error = plus(feedback_error, times(gamma(1), nominal_size))
+        input_error = plus(feedback_error, times(gamma(1), input_size))
 
         def input_support(rows: Matrix) -> Vector:
             gains = product(rows, self.K)

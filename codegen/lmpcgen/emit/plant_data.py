@@ -88,7 +88,8 @@ def _centre(rows: Halfspaces, clamp: Polytope) -> Array:
     from scipy.optimize import linprog
 
     goal = np.r_[np.zeros(rows.dimension), -1.0]
-    bounds = np.vstack([np.c_[clamp.lower, clamp.upper], [-1, 1]])
+    inset = (clamp.upper - clamp.lower) / 1000  # so that rounding leaves it within the limits
+    bounds = np.vstack([np.c_[clamp.lower + inset, clamp.upper - inset], [-1, 1]])
     found = linprog(goal, np.c_[rows.H, np.abs(rows.H).sum(axis=1)], rows.h, bounds=bounds)
     return np.asarray(found.x[:-1]) if found.status == 0 else np.zeros(rows.dimension)
 
