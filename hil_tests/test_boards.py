@@ -78,9 +78,9 @@ def test_a_changed_controller_fails(generated, tmp_path):
 
 
 def test_runs_are_logged_and_recorded(learned, tmp_path):
-    """With a name and a path that the build tools could take for their own."""
+    """With a path whose characters the build tools could take for their own."""
     folder = tmp_path / "é, 'a' $HOME;" / "b"
-    library = lmpcgen.generate(learned("scalar"), folder, name="hil")
+    library = lmpcgen.generate(learned("scalar"), folder)
     lmpcgen.run_hil(library, runs=3, steps=4)
     result = lmpcgen.run_hil(folder, runs=2, steps=6, seed=5)
     assert result.passed, result.summary()

@@ -1,7 +1,7 @@
 """`lmpcgen hil`: disturbed closed loops between the Python plant and a target."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -89,8 +89,15 @@ def close_loops(
     table: Table, target: Target, runs: int, steps: int, rng: np.random.Generator
 ) -> tuple[TargetRun, ...]:
     """Run from the problem's own starts, then from all over the safe set."""
+    return loops_from(table, target, _starts(table, runs, rng), steps, rng)
+
+
+def loops_from(
+    table: Table, target: Target, starts: Iterable[Array], steps: int, rng: np.random.Generator
+) -> tuple[TargetRun, ...]:
+    """One run from each start, under each kind of disturbance in turn."""
     done = []
-    for index, start in enumerate(track(_starts(table, runs, rng), "HIL runs")):
+    for index, start in enumerate(track(starts, "HIL runs")):
         kind = _KINDS[index % len(_KINDS)]
         disturbance = make_disturbance(table.problem, kind, rng)
         run = simulate(table.problem, target, start, steps, disturbance)

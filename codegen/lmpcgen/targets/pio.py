@@ -51,7 +51,7 @@ def build_local(files: Files, board: Board) -> Output:
         failure = _run(folder, settings)
         overflowed = bool(failure and _OVERFLOW.search(failure))
         if overflowed:
-            failure = _run(folder, settings | {"PLATFORMIO_BUILD_FLAGS": "-Wl,--noinhibit-exec"})
+            failure = _run(folder, settings | {"LMPCGEN_LINK_ANYWAY": "1"})
         if failure:
             kind = ObjectTooLargeError if _TOO_LARGE.search(failure) else CheckError
             raise kind(f"the firmware for {board.name} did not build:\n{_excerpt(failure)}")

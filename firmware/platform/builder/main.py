@@ -1,5 +1,7 @@
 """Compiles and links for a board's record, with the cross compiler on PATH."""
 
+import os
+
 from SCons.Script import Default, DefaultEnvironment
 
 env = DefaultEnvironment()
@@ -23,6 +25,8 @@ env.Append(
     LINKFLAGS=[*machine, "-Wl,--gc-sections"],
     LIBS=["m"],
 )
+if os.environ.get("LMPCGEN_LINK_ANYWAY"):  # to measure an image that overflows
+    env.Append(LINKFLAGS=["-Wl,--noinhibit-exec"])
 if not env.get("PIOFRAMEWORK"):
     memory = {
         "flash_origin": board.get("build.flash_origin"),

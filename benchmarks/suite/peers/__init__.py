@@ -1,0 +1,1 @@
+"""Other solvers and controllers, set up on the same problems."""

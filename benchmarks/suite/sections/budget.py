@@ -1,0 +1,36 @@
+"""Closed-loop cost against the LMPC's work budget."""
+
+from collections.abc import Iterator
+
+from suite.emulation import milliseconds
+from suite.page import table
+from suite.workshop import Workshop
+
+TITLE = "Cost against budget"
+RUNS = 60
+
+
+def measure(shop: Workshop) -> Iterator[str]:
+    library = shop.paper()
+    full = shop.measure(library, runs=RUNS)
+    rows = []
+    for budget in (0, 4, 8, 16, 24, 32, 48, 64, 96, library.budget):
+        each = shop.measure(library, runs=RUNS, budget=budget)
+        if budget == library.budget or each.fallbacks:
+            rows.append(
+                [
+                    f"{budget} (default)" if budget == library.budget else budget,
+                    each.work.median,
+                    each.work.worst,
+                    milliseconds(each.work.worst),
+                    f"{each.fallbacks / each.work.steps:.1%}",
+                    f"{each.cost / full.cost:.5f}",
+                    each.violations,
+                ]
+            )
+    yield (
+        f"The same LMPC library under `NAME_set_budget`, over the same {len(full.runs)} runs. "
+        "Choose the largest budget whose worst step fits the sample period. The cost is that of "
+        "the closed loops, relative to the default budget's."
+    )
+    yield table("Budget|Median|Worst|Worst, ms|Fallbacks|Cost|Violations", rows)
