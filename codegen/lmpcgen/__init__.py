@@ -50,6 +50,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from lmpcgen import plots as plots
     from lmpcgen.campaign.monte_carlo import monte_carlo as monte_carlo
     from lmpcgen.certificate.certify import certify as certify
     from lmpcgen.control.reference import q_function as q_function

@@ -28,7 +28,7 @@ def test_following_each_next_command_leads_from_a_problem_to_the_report(cli, tmp
     words, visited = ["lmpcgen", "learn", "my plant.toml", "-o", "new/my table.npz"], []
     while words[0] == "lmpcgen":
         done = cli(*words[1:], "--json")
-        assert (done.code, done.json["passed"]) == (0, True), done.err
+        assert (done.code, done.json["passed"]) == (0, True), done.out[:2000]
         visited.append(words[1])
         words = shlex.split(done.json["next"])
     assert visited == ["learn", "generate", *ON_A_FOLDER]

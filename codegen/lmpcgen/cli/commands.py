@@ -72,14 +72,14 @@ def learn(options: Namespace) -> Outcome:
         raise InputError("give PROBLEM.toml, or --from TABLE.npz with --log RUN.csv.")
     output = check_replaceable(options.output or _default_table(options, problem.name))
     onward = _command("generate", output, "-o", GENERATED / problem.name)
-    settings = _given(options, "start_from engine jobs") | {"output": output}
+    settings = _given(options, "start_from engine jobs")
     if options.log:
         from lmpcgen.problem.logs import read_logs
 
         read_logs(options.log, problem)  # before the time is spent
     source = options.start_from
     if options.problem or not options.log:
-        source = lmpcgen.learn(problem, resume=options.resume, **settings)
+        source = lmpcgen.learn(problem, output=output, resume=options.resume, **settings)
     if not options.log:
         return Outcome(*describe.table(source, output), onward)
     result = lmpcgen.learn_from_logs(
