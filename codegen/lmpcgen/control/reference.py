@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmpcgen.control.ftocp import ftocp_program, safe_policy_program
 from lmpcgen.control.plan import Plan, cheapest_plan
@@ -13,7 +14,9 @@ from lmpcgen.control.simulation import Controller, Status
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
 from lmpcgen.table.model import Table
+from lmpcgen.table.storage import open_table
 
 Policy = Literal["lmpc", "safe"]
 FAR = 1e6  # working boxes
@@ -29,9 +32,13 @@ def reference_controller(table: Table, policy: Policy = "lmpc") -> Controller:
     return VertexController(table, policy)
 
 
-def q_function(table: Table, states: Array) -> Array:
+def q_function(table: Table | PathLike, states: ArrayLike) -> Array:
     """Q at each row of `states`, in the user's units: infinite outside the safe set."""
-    states = np.reshape(np.asarray(states, dtype=float), (-1, table.problem.n))
+    table = open_table(table)
+    n, states = table.problem.n, np.asarray(states, dtype=float)
+    if states.size and n > 1 and states.shape[-1:] != (n,):
+        raise InputError(f"states: got shape {states.shape}. Give rows of {n} numbers.")
+    states = states.reshape(-1, n)
     if table.method == "tube":
         from lmpcgen.control.tube_reference import tube_q
 

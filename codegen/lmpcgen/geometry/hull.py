@@ -71,20 +71,27 @@ class Hull:
         else:
             hull = qhull(inner)
             simplices, volume = hull.simplices.astype(np.intp), float(hull.volume)
-            _, first, facet_of = np.unique(
-                hull.equations.round(10), axis=0, return_index=True, return_inverse=True
-            )
+            first, facet_of = distinct_rows(hull.equations.round(10))
             normals = hull.equations[first, :-1]
         H = np.vstack([normals @ span.axes, span.normals, -span.normals])
         H /= np.linalg.norm(H, axis=1, keepdims=True)
         corners = np.unique(simplices)
         facets = Halfspaces(H, largest_products(H, points[corners]))
         volume = 0.0 if len(span.normals) else volume / abs(np.linalg.det(span.axes))
-        return Hull(points, corners, facets, simplices, facet_of.ravel(), volume)
+        return Hull(points, corners, facets, simplices, facet_of, volume)
 
     @property
     def vertices(self) -> Array:
         return self.points[self.corners]
+
+
+def distinct_rows(rows: Array) -> tuple[Indices, Indices]:
+    """Where each distinct row first occurs, in sorted order, and which of them each row is."""
+    order = np.lexsort(rows.T[::-1])  # many times faster than np.unique along an axis
+    new = np.concatenate([[True], (rows[order[1:]] != rows[order[:-1]]).any(axis=1)])
+    group = np.empty(len(rows), dtype=np.intp)
+    group[order] = np.cumsum(new) - 1
+    return order[new], group
 
 
 def blocks(count: int, width: int) -> list[slice]:

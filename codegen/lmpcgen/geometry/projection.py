@@ -1,5 +1,7 @@
 """The nearest point of a convex hull."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -19,30 +21,37 @@ def nearest_weights(vertices: Array, point: Array) -> Array:
 
 def squared_distances(hull: Hull, points: Array) -> Array:
     """The squared distance from each point to the hull."""
+    H, (_, rank) = hull.facets.H, hull.simplices.shape
     result = np.zeros(len(points))
     outside = np.flatnonzero(hull.facets.excess(points) > 0)
-    if hull.simplices.shape[1] > 2:
-        vertices = hull.vertices
-        for row in outside:
-            offset = nearest_weights(vertices, points[row]) @ vertices - points[row]
-            result[row] = offset @ offset
+    if not len(outside):
         return result
-    if hull.simplices.shape[1] == 1:  # a point or a segment
-        first, last = hull.points[hull.simplices[:1, 0]], hull.points[hull.simplices[-1:, 0]]
-    elif points.shape[1] == 2:
-        first, last = hull.points[hull.simplices[:, 0]], hull.points[hull.simplices[:, 1]]
-    else:  # a polygon in space: the distance within its plane, and the distance to that plane
+    points = points[outside]
+    if rank == 1:  # a point or a segment
+        result[outside] = _to_edges(hull.points[hull.simplices[[0, -1], 0]][None], points)
+    elif rank <= 3 and hull.volume:
+        # Unless the foot on the most violated facet's plane is in the hull, an edge is nearest.
+        excess = points @ H.T - hull.facets.h
+        depth, facet = excess.max(axis=1), excess.argmax(axis=1)
+        missed = hull.facets.excess(points - depth[:, None] * H[facet]) > 1e-12 * depth + 1e-16
+        ends = np.vstack([hull.simplices[:, pair] for pair in combinations(range(rank), 2)])
+        result[outside] = depth**2
+        result[outside[missed]] = _to_edges(hull.points[ends], points[missed])
+    else:
         vertices = hull.vertices
-        axes = np.linalg.svd(vertices - vertices[0])[2]
-        inner, across = np.split((points - vertices[0]) @ axes.T, [2], axis=1)
-        polygon = Hull.of((vertices - vertices[0]) @ axes[:2].T)
-        return np.asarray(squared_distances(polygon, inner) + np.sum(across**2, axis=1))
-    edges = last - first
-    lengths = np.maximum(np.sum(edges**2, axis=1), 1e-300)
-    for part in blocks(len(outside), edges.size):
-        offsets = points[outside[part], None] - first
-        along = np.clip(np.sum(offsets * edges, axis=2) / lengths, 0.0, 1.0)
-        result[outside[part]] = np.sum((offsets - along[..., None] * edges) ** 2, axis=2).min(
-            axis=1
-        )
+        nearest = np.array([nearest_weights(vertices, point) @ vertices for point in points])
+        result[outside] = np.sum((nearest - points) ** 2, axis=1)
     return result
+
+
+def _to_edges(ends: Array, points: Array) -> Array:
+    """The squared distance from each point to the nearest of some segments."""
+    first, edges = ends[:, 0], ends[:, 1] - ends[:, 0]
+    lengths = np.maximum(np.einsum("en,en->e", edges, edges), 1e-300)
+    parts = []
+    for part in blocks(len(points), edges.size):
+        offsets = points[part, None] - first
+        along = np.clip(np.einsum("pen,en->pe", offsets, edges) / lengths, 0.0, 1.0)
+        offsets -= along[..., None] * edges
+        parts.append(np.einsum("pen,pen->pe", offsets, offsets).min(axis=1))
+    return np.concatenate(parts)

@@ -23,9 +23,7 @@ def region_of_attraction(table: Table | PathLike, directions: ArrayLike | None =
     """
     table = open_table(table)
     if table.method != "vertex":
-        raise InputError(
-            'region_of_attraction needs a table of learning.method = "vertex". This is a tube table.'
-        )
+        raise InputError('this is a tube table. Learn one with learning.method = "vertex".')
     columns = learning_columns(table)
     plant, planner = columns.plant, FastPlanner(columns)
     if directions is None:

@@ -15,7 +15,7 @@ from lmpcgen.control.plant import Plant, plant_of, scaled_plant
 from lmpcgen.control.rounding import default_margin
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
-from lmpcgen.learning.gain import lqr_gain
+from lmpcgen.learning.gain import SLOWEST, lqr_gain, settling_steps
 from lmpcgen.learning.trajectory import trajectory_constraints
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
@@ -23,7 +23,8 @@ from lmpcgen.table.model import Table
 
 LOOKAHEAD = 30  # steps for which a state of the working box must be able to stay in X
 FAR = 1000.0  # a bound beyond this many natural units counts as absent
-REACH = 100.0  # natural units that the box spans where there is no bound
+REACH = 20.0  # natural units that the box spans where there is no bound
+LEEWAY = 4.0  # the same, as a multiple of the LQR's runs from the starts
 ROOM = 1.02
 
 
@@ -75,6 +76,7 @@ class Setup:
     problem: Problem
     plant: Plant
     margin: float
+    notes: tuple[str, ...] = ()
 
     @property
     def given_gain(self) -> Array | None:
@@ -98,7 +100,7 @@ class Setup:
             scale=frame.state,
             input_scale=frame.input,
             margin=self.margin,
-            notes=notes,
+            notes=(*notes, *self.notes),
         )
 
 
@@ -106,18 +108,27 @@ def set_up(problem: Problem) -> Setup:
     """Choose the working box and the margin. Raises NoSolutionError for an unstabilisable plant."""
     state_limit = _extent(problem.X, problem.x_op)
     input_limit = _extent(problem.U, problem.u_op)
-    natural, natural_input = _natural_units(problem, state_limit, input_limit)
-    scale = _capped(state_limit, natural)
-    input_scale = _capped(input_limit, natural_input)
+    natural, natural_input, peak = _natural_units(problem, state_limit, input_limit)
+    reach = np.maximum(REACH * natural, LEEWAY * peak)
+    # Without exploration the safe set stays near the starts, so a wide box would only cost margin.
+    far = np.maximum(FAR * natural, reach) if problem.learning.explore else 10 * reach
+    scale = _capped(state_limit, natural, far, reach)
+    input_scale = _capped(input_limit, natural_input, FAR * natural_input, 100 * natural_input)
     # A wide bound says little about where the state can be, and would inflate the margin.
-    wide = np.minimum(np.where(state_limit > 0, state_limit, natural), 2 * FAR * natural)
+    wide = np.minimum(np.where(state_limit > 0, state_limit, natural), 2 * far)
     viable = wide * _viable_extent(snapped_plant(scaled_plant(problem, wide, input_scale, 0.0)))
-    scale = np.where(viable <= FAR * natural, viable, np.minimum(scale, viable))
+    scale = np.where(viable <= far, viable, np.minimum(scale, viable))
     scale = np.minimum(np.maximum(scale, ROOM * _given_extent(problem)), wide)
     margin = problem.learning.margin
     if margin is None:
         margin = default_margin(snapped_plant(scaled_plant(problem, scale, input_scale, 0.0)))
-    return Setup(problem, snapped_plant(scaled_plant(problem, scale, input_scale, margin)), margin)
+    notes = tuple(
+        f"{problem.states[i].name} has no bound nearby, so the controller keeps it within "
+        f"{scale[i]:.4g} of the operating point. Give it bounds to choose that range."
+        for i in np.flatnonzero(viable > np.maximum(far, scale))
+    )
+    plant = snapped_plant(scaled_plant(problem, scale, input_scale, margin))
+    return Setup(problem, plant, margin, notes)
 
 
 def _extent(region: Halfspaces, origin: Array) -> Array:
@@ -144,8 +155,8 @@ def _given_extent(problem: Problem) -> Array:
     return np.asarray(np.max(np.abs(points - problem.x_op), axis=0, initial=0.0))
 
 
-def _capped(limit: Array, natural: Array) -> Array:
-    return np.where(limit > FAR * natural, REACH * natural, np.where(limit > 0, limit, natural))
+def _capped(limit: Array, natural: Array, far: Array, reach: Array) -> Array:
+    return np.where(limit > far, reach, np.where(limit > 0, limit, natural))
 
 
 def _rough_units(problem: Problem, state_limit: Array, input_limit: Array) -> tuple[Array, Array]:
@@ -163,8 +174,12 @@ def _rough_units(problem: Problem, state_limit: Array, input_limit: Array) -> tu
     return state, np.where(bounded > 0, bounded, 1 / np.where(effect > 0, effect, 1.0))
 
 
-def _natural_units(problem: Problem, state_limit: Array, input_limit: Array) -> tuple[Array, Array]:
-    """The size of the starts, of the disturbance's effect, and of where the LQR is unsaturated."""
+def _natural_units(
+    problem: Problem, state_limit: Array, input_limit: Array
+) -> tuple[Array, Array, Array]:
+    """The size of the disturbance's effect and of where the LQR is unsaturated, in states and in
+    inputs; and how far the unsaturated LQR would take the states from the starts.
+    """
     state, inputs = _rough_units(problem, state_limit, input_limit)
     plant = snapped_plant(scaled_plant(problem, state, inputs, 0.0))
     K = lqr_gain(plant)
@@ -178,9 +193,13 @@ def _natural_units(problem: Problem, state_limit: Array, input_limit: Array) -> 
     level = np.min(ratios[ratios > 0], initial=np.inf)
     level = 1.0 if np.isinf(level) else level
     noise = solve_discrete_lyapunov(closed, np.diag(plant.W.extent**2))
-    natural = np.maximum(np.maximum(level * radius, 3 * np.sqrt(np.abs(np.diag(noise)))), 1.0)
-    natural_input = np.maximum(np.abs(K) @ natural, 1.0)
-    return state * snapped(natural, 8), inputs * snapped(natural_input, 8)
+    natural = np.maximum(level * radius, 3 * np.sqrt(np.abs(np.diag(noise))))
+    natural = np.maximum(natural, 1 / LEEWAY)
+    natural_input = np.maximum(np.abs(K) @ np.maximum(natural, 1.0), 1.0)
+    x, peak = snapped(plant.frame.scaled_state(problem.learning.starts)), np.ones(plant.n)
+    for _ in range(int(min(settling_steps(plant, K), SLOWEST)) + plant.n):
+        x, peak = x @ closed.T, np.maximum(peak, np.abs(x).max(axis=0, initial=0.0))
+    return state * snapped(natural, 8), inputs * snapped(natural_input, 8), state * snapped(peak, 8)
 
 
 def _viable_extent(plant: Plant) -> Array:

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 
 from lmpcgen.control.columns import Columns
 from lmpcgen.errors import CheckError
-from lmpcgen.geometry.hull import Hull
+from lmpcgen.geometry.hull import Hull, distinct_rows
 from lmpcgen.geometry.lower_hull import LowerHull
 from lmpcgen.learning.vertex.tree import Level
 from lmpcgen.support.arrays import Array, Indices
@@ -57,9 +57,9 @@ def pruned(columns: Columns) -> Columns:
 def skeleton(columns: Columns) -> Indices:
     """The goal's vertices and the safe set's; of equal states, the cheapest."""
     order = np.argsort(columns.J, kind="stable")
-    _, first, group = np.unique(columns.x[order], axis=0, return_index=True, return_inverse=True)
+    first, group = distinct_rows(columns.x[order])
     cheapest = np.empty(len(columns), dtype=np.intp)
-    cheapest[order] = order[first[group.ravel()]]
+    cheapest[order] = order[first[group]]
     return np.union1d(np.arange(len(columns.goal.vertices)), cheapest[columns.safe_set.corners])
 
 

@@ -3,11 +3,15 @@
 Each step finds the states that can be taken robustly into the set, and adds the vertex that lies
 farthest beyond each facet. A vertex that later ones enclose is dropped, so only the last shell
 becomes columns. Its successors are strictly inside, so its cost-to-go is finite.
+
+A finely sampled plant would leave a vertex at every small step. But a new vertex p may lean on
+itself: if A p + B u + w = (1 - 1/k) p + s/k with s in the set, the larger hull is invariant too.
+That is one step of the plant sped up k times, so such plants take long strides first.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-import daqp
 import numpy as np
 
 from lmpcgen.control.columns import Columns
@@ -16,6 +20,7 @@ from lmpcgen.geometry.hull import Hull, blocks, corners_of, largest_products
 from lmpcgen.learning.largest_set import largest_set, predecessors
 from lmpcgen.learning.minimal_set import spectral_radius
 from lmpcgen.learning.scaling import on_grid
+from lmpcgen.learning.solvers import conic_program, quadratic_program
 from lmpcgen.learning.vertex.cost_to_go import pruned, settled
 from lmpcgen.learning.vertex.refinement import improved
 from lmpcgen.learning.vertex.tree import Verifier
@@ -24,8 +29,12 @@ from lmpcgen.support.arrays import Array
 ENOUGH = {1: 0.995, 2: 0.985, 3: 0.93}  # of the largest set; the rest costs many facets
 MOST_VERTICES = {1: 2, 2: 500, 3: 700, 4: 400}
 MOST_STEPS = {1: 20_000, 2: 4000, 3: 400, 4: 30}  # of one round
+PATIENCE = 100  # steps
 STRIDE = 3.0  # the factor on the volume that ends a round
 ROUNDS = 4  # at most this many strides lie between the first shell and the largest set
+CONTRACTION = 2e-3  # of the closed loop's own, by which a shell's successors stay inside
+
+Pace = tuple[Plant, float]  # a plant, sped up or not, and its share of contraction
 
 
 def grown(columns: Columns) -> tuple[Columns, bool]:
@@ -37,7 +46,7 @@ def grown(columns: Columns) -> tuple[Columns, bool]:
         final = ENOUGH[plant.n] * largest.volume
         wanted = max(STRIDE * volume, largest.volume / STRIDE**ROUNDS)
         wanted = final if wanted > 0.7 * final else wanted
-    shell, stalled = _shell(columns, lambda hull: hull.volume >= wanted)
+    shell, stalled = _shell(columns, lambda hull: hull.volume >= wanted, thrifty=True)
     larger = with_shell(columns, shell.vertices)
     reached = larger.safe_set.volume
     return larger, not stalled and 1.002 * volume < reached < final
@@ -56,17 +65,25 @@ def grown_to(columns: Columns, x: Array) -> Columns:
             return columns
 
 
-def contraction(columns: Columns) -> float:
-    """The share by which a shell's successors stay inside: small against the plant's own pace."""
-    plant = columns.plant
-    return 2e-3 * (1 - spectral_radius(plant.A + plant.B @ columns.goal.K))
+def _shell(
+    columns: Columns, done: Callable[[Hull], bool], *, thrifty: bool = False
+) -> tuple[Hull, bool]:
+    """A larger invariant set that satisfies `done` if possible, and whether growth has stalled.
 
-
-def _shell(columns: Columns, done: Callable[[Hull], bool]) -> tuple[Hull, bool]:
-    """A larger invariant set that satisfies `done` if possible, and whether growth has stalled."""
+    If `thrifty`, it also stalls once twice the vertices, or many steps, have bought little volume.
+    """
+    n, passed = columns.plant.n, []
     for step, hull in enumerate(shells(columns)):
-        if done(hull) or step >= MOST_STEPS[columns.plant.n]:
+        if done(hull) or step >= MOST_STEPS[n]:
             return hull, False
+        count = len(hull.corners)
+        passed.append((count, hull.volume))
+        if thrifty and hull.volume:
+            simpler = [volume for fewer, volume in passed if count >= max(2 * fewer, 10 * n**3)]
+            if simpler and hull.volume < (1 + 0.006 * n) * simpler[-1]:
+                break
+            if step >= PATIENCE and hull.volume < 1.0005 * passed[-PATIENCE][1]:
+                break
     return hull, True
 
 
@@ -76,25 +93,54 @@ def shells(columns: Columns, stride: float = 0.05) -> Iterator[Hull]:
     Facets move by at least `stride` of the set's width while any can: long strides take the fewest
     vertices.
     """
-    plant, hull, shrink = columns.plant.guarded, columns.safe_set, contraction(columns)
+    hull, paces = columns.safe_set, _paces(columns)
+    pace = paces[0]
     while True:
         yield hull
-        region = predecessors(plant, hull.facets, shrink)
-        corners = None if region is None else corners_of(region)
-        if corners is None or len(hull.corners) > MOST_VERTICES[plant.n]:
+        if len(hull.corners) > MOST_VERTICES[columns.plant.n]:
             return
         H, h = hull.facets.H, hull.facets.h
-        parts = blocks(len(H), len(corners))
-        farthest = corners[np.concatenate([(H[p] @ corners.T).argmax(axis=1) for p in parts])]
-        width = h + largest_products(-H, hull.vertices)
-        gain = (np.einsum("fn,fn->f", H, farthest) - h) / np.maximum(width, 1e-6)
+        width = np.maximum(h + largest_products(-H, hull.vertices), 1e-6)
+        farthest, gain = _advance(pace, hull, width)
+        if gain.max() < stride:
+            for other in [other for other in paces if other is not pace]:
+                found = _advance(other, hull, width)
+                if found[1].max() > gain.max():
+                    pace, (farthest, gain) = other, found
         if gain.max() < 1e-6:
             return
-        stride = gain.max() / 2 if gain.max() < stride else stride
+        stride = gain.max() / 2 if gain.max() < stride else max(stride, min(gain.max() / 4, 0.05))
         beyond = np.flatnonzero(gain >= stride)
         order = beyond[np.argsort(-gain[beyond], kind="stable")]
         added = _spread(hull, order, farthest, stride * width)
         hull = Hull.of(np.vstack([hull.vertices, on_grid(added * (1 - 1e-9))]))
+
+
+def _paces(columns: Columns) -> list[Pace]:
+    """The guarded plant, and for a slow one some sped-up copies; the fastest first."""
+    plant, eye = columns.plant.guarded, np.eye(columns.plant.n)
+    gap = 1 - spectral_radius(plant.A + plant.B @ columns.goal.K)
+    # Steps that the closed loop takes to settle, or the input to cross the working box.
+    slowness = max(1 / gap, 0.2 / max(float(np.abs(plant.B).max()), 1e-3))
+    return [
+        (
+            replace(plant, A=eye + k * (plant.A - eye), B=k * plant.B, W=plant.W.mapped(k * eye)),
+            CONTRACTION * min(k * gap, 1.0),
+        )
+        for k in 2.0 ** np.arange(int(np.log2(max(slowness, 1.0))), -1, -1)
+    ]
+
+
+def _advance(pace: Pace, hull: Hull, width: Array) -> tuple[Array, Array]:
+    """For each facet, the farthest state beyond it that may join, and its gain in widths."""
+    H, h = hull.facets.H, hull.facets.h
+    region = predecessors(pace[0], hull.facets, pace[1])
+    corners = None if region is None else corners_of(region)
+    if corners is None:
+        return np.zeros_like(H), np.zeros_like(h)
+    parts = blocks(len(H), len(corners))
+    farthest = corners[np.concatenate([(H[part] @ corners.T).argmax(axis=1) for part in parts])]
+    return farthest, (np.einsum("fn,fn->f", H, farthest) - h) / width
 
 
 def _spread(hull: Hull, order: np.ndarray, farthest: Array, stride: Array) -> Array:
@@ -138,5 +184,7 @@ def _deepest_input(verifier: Verifier, x: Array) -> Array:
     linear = np.r_[np.zeros(d), -1.0]
     # The last unknown, the share of each distance that is left, may not be negative.
     rows, limits = np.vstack([rows, linear]), np.r_[limits, 1e-9]
-    y = daqp.solve(hessian, linear, rows, limits, primal_tol=1e-10, eps_prox=0)[0]
-    return np.asarray(np.nan_to_num(y[:d]))
+    found = quadratic_program(hessian, linear, rows, limits) or conic_program(
+        hessian, linear, rows, limits
+    )
+    return np.zeros(d) if found is None else found[0][:d]

@@ -42,7 +42,7 @@ def thin_vertices(table: Table, most: int) -> Table:
 
 
 def _simpler(full: Columns, starts: Array, most: int) -> Columns:
-    """Columns with a skeleton of at most `most`, regrown from O, and the old ones that suit them."""
+    """Columns with a skeleton of at most `most`, regrown from O, and old ones that suit them."""
     m, least = len(full.goal.vertices), len(skeleton(full))
     goal, volume = full[np.arange(m)], full.safe_set.volume
     fitting: list[Hull] = []
