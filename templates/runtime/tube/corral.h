@@ -10,6 +10,7 @@ typedef PRIVATE_TYPE(member) corral_member;
 typedef PRIVATE_TYPE(corral) corral;
 
 #define POINT_OF_O (-1) /* in place of a column's number */
+#define PATIENCE (5 * NX + 5)
 #define PACKED(column) ((column) * ((column) + 1) / 2)
 
 /* Takes Q's span out of `vector`, whose squared length it returns: vector = Q along + the rest. */
@@ -100,6 +101,32 @@ static void copy_member(corral_member *to, const corral_member *from)
     to->weight = from->weight;
 }
 
+ALWAYS_INLINE void rotate(real *a, real *b, real cosine, real sine)
+{
+    const real first = *a, second = *b;
+    *a = plus_product(cosine * first, sine, second);
+    *b = plus_product(cosine * second, -sine, first);
+}
+
+/* Takes an edge out of Q R, and restores the triangle with Givens rotations. */
+static void unfactor_edge(corral *c, int edge)
+{
+    const int last = --c->factored;
+    for (int j = edge; j < last; ++j) {
+        real *column = c->R + PACKED(j + 1), *const target = c->R + PACKED(j), *const q = c->Q + j * NX;
+        const real size = square_root(column[j] * column[j] + column[j + 1] * column[j + 1]);
+        const real cosine = column[j] / size, sine = column[j + 1] / size;
+        for (int i = 0; i < j; ++i) target[i] = column[i];
+        target[j] = size;
+        for (int k = j + 2; k <= last; ++k) {
+            column += k;
+            rotate(column + j, column + j + 1, cosine, sine);
+        }
+        rotate(c->slopes + j, c->slopes + j + 1, cosine, sine);
+        FULLY_UNROLLED for (int i = 0; i < NX; ++i) rotate(q + i, q + NX + i, cosine, sine);
+    }
+}
+
 /* An anchor is replaced by the heaviest of its group, which is likely to stay longest. */
 static void remove_member(corral *c, int index)
 {
@@ -113,7 +140,7 @@ static void remove_member(corral *c, int index)
         index = heir;
         c->factored = 0;
     }
-    if (c->factored > index - c->groups) c->factored = index - c->groups;
+    if (c->factored > index - c->groups) unfactor_edge(c, index - c->groups);
     for (--c->count; index < c->count; ++index) copy_member(c->members + index, c->members + index + 1);
 }
 
@@ -249,6 +276,20 @@ static real corral_cost(const corral *c)
     real cost = 0;
     for (int k = 0; k < c->count; ++k) cost += c->members[k].weight * c->members[k].cost;
     return cost;
+}
+
+typedef struct {
+    real objective;
+    int idle;
+} progress;
+
+/* The cycle guard: 0 once the objective has not fallen by `gain` for many admissions in a row. */
+static int is_gaining(progress *watch, real objective, real gain)
+{
+    if (!(objective < watch->objective - gain)) return ++watch->idle < PATIENCE;
+    watch->objective = objective;
+    watch->idle = 0;
+    return 1;
 }
 
 /* Makes each group's weights sum to 1 again, and writes the columns' as the plan's mix. */

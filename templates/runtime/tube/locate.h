@@ -5,7 +5,7 @@
  */
 
 #define LOCATE_ROUNDS 4
-#define LOCATE_GAP REAL(2e-5) /* of the cost, which the answer may lose */
+#define LOCATE_GAP REAL(1e-4) /* of the cost, which the answer may lose */
 
 /* Writes the vertex of O that is cheapest at these prices, and returns its promise. */
 static real best_vertex(const corral *c, const real *prices, corral_member *candidate)
@@ -27,14 +27,21 @@ static real best_vertex(const corral *c, const real *prices, corral_member *cand
     return promise_of(c, candidate, prices);
 }
 
+static real best_point(const corral *c, int group, const real *prices, corral_member *candidate)
+{
+    return group ? best_vertex(c, prices, candidate) : best_column(c, prices, candidate);
+}
+
 /* Descends to the optimum. Returns 0 once it is clear that x lies outside. */
 static int descend_to_state(corral *c, real *a, uint32_t *pivots)
 {
-    real vertex_promise = 0;
+    real promises[2] = {VAST, VAST};
+    progress watch = {VAST, 0};
+    unsigned turns = 0;
     while (*pivots > 0) {
-        real step[NX], prices[NX], length = 1, objective, promise;
-        corral_member *candidate, vertex;
-        int blocking;
+        real step[NX], prices[NX], length = 1, objective, enough, waited;
+        corral_member other;
+        int blocking, group;
         --*pivots;
         if (!factor_edges(c)) break;
         edge_gradient(c, a, step);
@@ -48,14 +55,17 @@ static int descend_to_state(corral *c, real *a, uint32_t *pivots)
         settle_on_edges(c, a);
         set_prices(c, a, prices);
         objective = state_dot(a, a) / 2 + corral_cost(c);
-        candidate = c->members + c->count;
-        promise = best_column(c, prices, candidate);
-        /* A vertex costs more to find than a column, so it waits while the columns promise more. */
-        if (promise <= larger(vertex_promise, LOCATE_GAP * objective) || promise < objective / 2) {
-            vertex_promise = best_vertex(c, prices, &vertex);
-            if (objective - promise - vertex_promise > LOCATE_CEILING + objective / 16) return 0;
-            if (promise + vertex_promise <= LOCATE_GAP * objective + LOCATE_NOISE) break;
-            if (vertex_promise > promise) copy_member(candidate, &vertex);
+        if (!is_gaining(&watch, objective, ROUNDOFF * objective)) break;
+        /* Pricing is most of the work, so the group that promised less last time may wait. */
+        enough = LOCATE_GAP * objective + COST_NOISE;
+        group = promises[1] > promises[0];
+        waited = promises[!group];
+        promises[group] = best_point(c, group, prices, c->members + c->count);
+        if (promises[group] <= larger(waited, enough) || ++turns % 4 == 0) {
+            promises[!group] = best_point(c, !group, prices, &other);
+            if (objective - promises[0] - promises[1] > LOCATE_CEILING + objective / 16) return 0;
+            if (promises[0] + promises[1] <= enough) break;
+            if (promises[!group] > promises[group]) copy_member(c->members + c->count, &other);
         }
         admit(c);
     }

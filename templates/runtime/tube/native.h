@@ -90,9 +90,10 @@ static step_outcome descend_once(search *s, corral *c)
 /* Descends until no row and no column promises a gain that matters beside `cost`. */
 static plan_quality descend(search *s, corral *c, real cost)
 {
+    progress watch = {VAST, 0};
     for (; s->budget > 0; --s->budget) {
         const step_outcome outcome = descend_once(s, c);
-        real a[NX], prices[NX], objective, promise;
+        real a[NX], prices[NX], objective, promise, enough;
         int row;
         if (outcome == STEP_STALLED) return PLAN_OPTIMAL;
         if (outcome == STEP_BLOCKED) continue;
@@ -107,7 +108,8 @@ static plan_quality descend(search *s, corral *c, real cost)
         if (!s->count) state_copy(s->gradient, a);
         set_prices(c, a, prices);
         promise = best_column(c, prices, c->members + c->count);
-        if (promise <= SEARCH_GAP * larger(cost, corral_cost(c))) return PLAN_OPTIMAL;
+        enough = SEARCH_GAP * larger(cost, objective + corral_cost(c)) + COST_NOISE;
+        if (promise <= enough || !is_gaining(&watch, objective + corral_cost(c), 0)) return PLAN_OPTIMAL;
         if (objective / 2 - promise > REAL(1e6) * MISS_LIMIT) return NO_PLAN;
         admit(c);
     }

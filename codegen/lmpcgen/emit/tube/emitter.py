@@ -89,7 +89,7 @@ def _add_cold_start(data: CData, tube: Tube, tolerances: Tolerances, pivots: int
     extent = np.abs(tube.X).max(axis=0) + np.abs(tube.G).sum(axis=1) + 2 * fit
     data.define("LOCATE_PIVOTS", pivots, "at most")
     data.define("LOCATE_CEILING", float(ceiling), "no state of the safe set costs more")
-    data.define("LOCATE_NOISE", 1e-12 * dearest, "a gain too small to matter")
+    data.define("COST_NOISE", 1e-10 * dearest, "a gain too small to matter")
     data.reals("tube_extent", extent, "a box around the safe set")
     data.reals("locate_metric", metric, "weighs a cold start's miss")
     data.reals("polish_metric", polish, "the same for later rounds, in the shape of tube_fit")
