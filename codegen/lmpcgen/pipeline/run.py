@@ -3,6 +3,7 @@
 import contextlib
 import io
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -14,7 +15,7 @@ from lmpcgen.campaign.monte_carlo import monte_carlo
 from lmpcgen.control.reference import q_function
 from lmpcgen.control.sampling import sample_states
 from lmpcgen.crosscheck.check import check
-from lmpcgen.errors import InputError, LmpcgenError
+from lmpcgen.errors import InputError, LmpcgenError, MissingToolError
 from lmpcgen.hil.bench import run_hil
 from lmpcgen.learning.learn import learn
 from lmpcgen.library.folder import Library
@@ -25,6 +26,7 @@ from lmpcgen.problem.model import Problem
 from lmpcgen.report.loops import run_length
 from lmpcgen.report.page import PAGE, write_page
 from lmpcgen.report.subject import LEARNED, Setback, Subject, forget_run, save_run
+from lmpcgen.support import tools
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
 from lmpcgen.support.progress import track
@@ -66,7 +68,7 @@ def run(problem: Problem | PathLike, folder: PathLike, *, jobs: int | None = Non
     subject = Subject(
         table,
         libraries=tuple(each.library for each in sized if each.library),
-        setbacks=tuple(filter(None, [*(each.setback for each in sized), *outcomes])),
+        setbacks=_with_one_remedy([*(each.setback for each in sized), *outcomes]),
         notes=tuple(note for each in sized for note in each.notes),
     )
     save_run(subject, folder)
@@ -116,6 +118,16 @@ def _attempt(stage: str, test: Callable[[Library], object], library: Library) ->
     except LmpcgenError as error:
         return Setback(library.backend, stage, error.exit_code, str(error))
     return None
+
+
+def _with_one_remedy(outcomes: list[Setback | None]) -> tuple[Setback, ...]:
+    """A stage names only the tools that it needs. One installation should bring them all."""
+    setbacks = tuple(filter(None, outcomes))
+    try:
+        tools.require_all(tool.name for tool in tools.doctor().tools if tool.essential)
+    except MissingToolError as error:
+        return tuple(replace(s, message=str(error)) if s.lacks_tool else s for s in setbacks)
+    return setbacks
 
 
 def _carry_out(tasks: Sequence[Callable[[], Outcome]], label: str, workers: int) -> list[Outcome]:
