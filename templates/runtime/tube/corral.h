@@ -11,31 +11,6 @@ typedef PRIVATE_TYPE(corral) corral;
 
 #define POINT_OF_O (-1) /* in place of a column's number */
 #define PATIENCE (5 * NX + 5)
-#define PACKED(column) ((column) * ((column) + 1) / 2)
-
-/* Takes Q's span out of `vector`, whose squared length it returns: vector = Q along + the rest. */
-ALWAYS_INLINE real orthogonalise(int length, const real *Q, int count, real *vector, real *along)
-{
-    real before, after = 0;
-    FULLY_UNROLLED for (int i = 0; i < length; ++i) after = plus_product(after, vector[i], vector[i]);
-    for (int j = 0; j < count; ++j) along[j] = 0;
-    /* Gram-Schmidt keeps its accuracy if it is repeated whenever much has cancelled. */
-    for (int pass = 0; pass < 3 && count > 0; ++pass) {
-        const real *q = Q;
-        for (int j = 0; j < count; ++j, q += length) {
-            real share = 0;
-            FULLY_UNROLLED for (int i = 0; i < length; ++i) share = plus_product(share, q[i], vector[i]);
-            along[j] += share;
-            share = -share;
-            FULLY_UNROLLED for (int i = 0; i < length; ++i) vector[i] = plus_product(vector[i], share, q[i]);
-        }
-        before = after;
-        after = 0;
-        FULLY_UNROLLED for (int i = 0; i < length; ++i) after = plus_product(after, vector[i], vector[i]);
-        if (16 * after >= before) break;
-    }
-    return after;
-}
 
 static real split_by_edges(const corral *c, real *vector, real *along)
 {
@@ -61,16 +36,6 @@ static void add_rows(real *sum, real factor, const real *matrix, int rows, const
         FULLY_UNROLLED for (int i = 0; i < NX; ++i) held[i] = plus_product(held[i], share, matrix[i]);
     }
     state_copy(sum, held);
-}
-
-/* values = R^-1 values, for a packed upper triangle. */
-static void back_substitute(const real *R, int count, real *values)
-{
-    for (int j = count - 1; j >= 0; --j) {
-        const real *column = R + PACKED(j);
-        const real share = -(values[j] /= column[j]);
-        for (int i = 0; i < j; ++i) values[i] = plus_product(values[i], share, column[i]);
-    }
 }
 
 ALWAYS_INLINE int group_of(const corral_member *member)
@@ -101,32 +66,6 @@ static void copy_member(corral_member *to, const corral_member *from)
     to->weight = from->weight;
 }
 
-ALWAYS_INLINE void rotate(real *a, real *b, real cosine, real sine)
-{
-    const real first = *a, second = *b;
-    *a = plus_product(cosine * first, sine, second);
-    *b = plus_product(cosine * second, -sine, first);
-}
-
-/* Takes an edge out of Q R, and restores the triangle with Givens rotations. */
-static void unfactor_edge(corral *c, int edge)
-{
-    const int last = --c->factored;
-    for (int j = edge; j < last; ++j) {
-        real *column = c->R + PACKED(j + 1), *const target = c->R + PACKED(j), *const q = c->Q + j * NX;
-        const real size = square_root(column[j] * column[j] + column[j + 1] * column[j + 1]);
-        const real cosine = column[j] / size, sine = column[j + 1] / size;
-        for (int i = 0; i < j; ++i) target[i] = column[i];
-        target[j] = size;
-        for (int k = j + 2; k <= last; ++k) {
-            column += k;
-            rotate(column + j, column + j + 1, cosine, sine);
-        }
-        rotate(c->slopes + j, c->slopes + j + 1, cosine, sine);
-        FULLY_UNROLLED for (int i = 0; i < NX; ++i) rotate(q + i, q + NX + i, cosine, sine);
-    }
-}
-
 /* An anchor is replaced by the heaviest of its group, which is likely to stay longest. */
 static void remove_member(corral *c, int index)
 {
@@ -140,7 +79,8 @@ static void remove_member(corral *c, int index)
         index = heir;
         c->factored = 0;
     }
-    if (c->factored > index - c->groups) unfactor_edge(c, index - c->groups);
+    if (c->factored > index - c->groups)
+        remove_column(NX, c->Q, c->R, --c->factored, index - c->groups, c->slopes);
     for (--c->count; index < c->count; ++index) copy_member(c->members + index, c->members + index + 1);
 }
 

@@ -74,11 +74,11 @@ static step_outcome descend_once(search *s, corral *c)
     add_rows(s->step, 1, c->Q, c->factored, along);
 
     member = limit_by_weights(c, &length);
-    if ((row = limit_by_rows(s, &length)) != NO_ROW) {
+    if ((row = limit_by_rows(s, square_root(squared), &length)) != NO_ROW) {
         add_row(s, row);
         member = -1;
     }
-    move_entries(s, length);
+    travel(s, square_root(squared), length);
     long_add(s->gradient, length, s->step);
     if (member >= 0) s->factored = 0;
     if (!move_weights(c, length, member)) return STEP_STALLED;
@@ -144,6 +144,7 @@ static plan_quality search_plan(policy_state *state, real cost)
         quality = descend(s, c, cost);
         (void)factor_edges(c); /* so that the mix has at most NX + 1 columns */
         store_mix(c, draft);
+        arrive(s);
         store_pairs(s, draft);
         if (quality != PLAN_OPTIMAL) break;
     }

@@ -18,18 +18,23 @@ typedef PRIVATE_TYPE(search) search;
 ALWAYS_INLINE real long_dot(const real *a, const real *b)
 {
     real sum = a[0] * b[0];
-    FULLY_UNROLLED for (int i = 1; i < VARIABLES; ++i) sum = plus_product(sum, a[i], b[i]);
+    UNROLLED_LONG for (int i = 1; i < VARIABLES; ++i) sum = plus_product(sum, a[i], b[i]);
     return sum;
 }
 
 static void long_add(real *to, real factor, const real *vector)
 {
-    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i) to[i] = plus_product(to[i], factor, vector[i]);
+    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) to[i] = plus_product(to[i], factor, vector[i]);
 }
 
 ALWAYS_INLINE const real *response_of(int entry)
 {
     return path_response + (uint32_t)(entry - FIRST_ENTRY) * VARIABLES;
+}
+
+ALWAYS_INLINE real size_of(int row)
+{
+    return path_sizes[(row >> 1) - FIRST_ENTRY];
 }
 
 ALWAYS_INLINE real sign_of(int row)
@@ -53,13 +58,17 @@ static void add_row(search *s, int row)
 
 static void drop_row(search *s, int index)
 {
-    if (s->factored > index) s->factored = index;
+    if (s->factored > index) remove_column(VARIABLES, s->Q, s->R, --s->factored, index, 0);
     for (--s->count; index < s->count; ++index) s->rows[index] = s->rows[index + 1];
 }
 
 static real split_by_rows(const search *s, real *vector, real *along)
 {
-    return orthogonalise(VARIABLES, s->Q, s->factored, vector, along);
+    real held[VARIABLES], rest;
+    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) held[i] = vector[i];
+    rest = orthogonalise(VARIABLES, s->Q, s->factored, held, along);
+    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) vector[i] = held[i];
+    return rest;
 }
 
 /* Factors the rows that are due, dropping any that depends on the others. With a corral, the
@@ -70,18 +79,15 @@ static void factor_rows(search *s, const corral *c)
         const int j = s->factored;
         const real *response = response_of(s->rows[j] >> 1);
         real *const q = s->Q + j * VARIABLES, *const column = s->R + PACKED(j);
-        const real whole = long_dot(response, response);
+        const real size = size_of(s->rows[j]);
         real rest;
-        copy(q, response, VARIABLES);
-        if (c) {
-            clear(q, NX);
-            transform(c->Q, c->factored, response, q);
-        }
+        UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) q[i] = c && i < NX ? 0 : response[i];
+        if (c) transform(c->Q, c->factored, response, q);
         rest = split_by_rows(s, q, column);
-        if (j < PLAN_INPUTS && rest > 4 * ROUNDOFF * ROUNDOFF * whole + REAL(1e-30)) {
+        if (j < PLAN_INPUTS && rest > 4 * ROUNDOFF * ROUNDOFF * size * size + REAL(1e-30)) {
             const real inverse = 1 / (column[j] = square_root(rest));
-            for (int i = 0; i < VARIABLES; ++i) q[i] *= inverse;
-            s->scales[s->factored++] = square_root(whole);
+            UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) q[i] *= inverse;
+            ++s->factored;
         } else {
             drop_row(s, j);
         }
@@ -92,12 +98,11 @@ static void factor_rows(search *s, const corral *c)
  * squared length. What is taken out is  -sum of multiplier * response. */
 static real project(search *s)
 {
-    for (int i = 0; i < VARIABLES; ++i) s->step[i] = -s->step[i];
-    {
-        const real squared = split_by_rows(s, s->step, s->multipliers);
-        back_substitute(s->R, s->count, s->multipliers);
-        return squared;
-    }
+    real squared;
+    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) s->step[i] = -s->step[i];
+    squared = split_by_rows(s, s->step, s->multipliers);
+    back_substitute(s->R, s->count, s->multipliers);
+    return squared;
 }
 
 /* The row that holds the plan back most from moving inwards, if its pull squared passes `least`. */
@@ -105,7 +110,7 @@ static int needless_row(const search *s, real least)
 {
     int found = NO_ROW;
     for (int j = 0; j < s->count; ++j) {
-        const real pull = sign_of(s->rows[j]) * s->multipliers[j] * s->scales[j];
+        const real pull = sign_of(s->rows[j]) * s->multipliers[j] * size_of(s->rows[j]);
         if (pull < 0 && pull * pull > least) {
             least = pull * pull;
             found = j;
@@ -114,33 +119,62 @@ static int needless_row(const search *s, real least)
     return found;
 }
 
-/* Sets `rates` from `step`, and shortens `length` to the first row that it meets, which it returns.
- * A tolerance keeps rounding from bringing in rows that depend on the working set. */
-static int limit_by_rows(search *s, real *length)
+/* What `vector` adds to an entry. */
+static real effect_on(int entry, const real *vector)
 {
-    const real *response = path_response;
-    int blocking = NO_ROW, kind = FIRST_ENTRY;
-    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry, response += VARIABLES) {
-        const real rate = s->rates[entry] = long_dot(response, s->step);
-        const real value = s->entries[entry], tolerance = path_tolerance[kind];
-        const real room = rate > 0 ? path_upper[kind] - value : value - path_lower[kind];
-        const real speed = magnitude(rate);
-        if (++kind == STAGE) kind = 0;
-        if (*length * speed > room + tolerance && room >= -2 * tolerance) {
-            int held = 0;
-            for (int j = 0; j < s->count; ++j) held |= s->rows[j] >> 1 == entry;
-            if (held || *length * speed < tolerance / 16) continue;
-            *length = larger(room, 0) / speed;
+    return long_dot(response_of(entry), vector);
+}
+
+/* Shortens `length` to the first row that `step` meets, which it returns. An entry is only looked
+ * at once the search has travelled far enough for it to reach a limit. A tolerance keeps rounding
+ * from bringing in rows that depend on the working set. */
+static int limit_by_rows(search *s, real step_size, real *length)
+{
+    int blocking = NO_ROW;
+    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
+        int kind, held = 0;
+        real rate, value, room, move;
+        if (s->travelled + *length * step_size < s->clear_until[entry]) continue;
+        for (int j = 0; j < s->count; ++j) held |= s->rows[j] >> 1 == entry;
+        if (held) continue;
+        kind = entry % STAGE;
+        value = s->entries[entry];
+        if (s->travelled > 0) value += effect_on(entry, s->pending);
+        room = -larger(value - path_upper[kind], path_lower[kind] - value);
+        s->clear_until[entry] = s->travelled + room / size_of(2 * entry);
+        if (s->travelled + *length * step_size < s->clear_until[entry]) continue;
+        rate = effect_on(entry, s->step);
+        room = rate > 0 ? path_upper[kind] - value : value - path_lower[kind];
+        move = *length * magnitude(rate);
+        if (move > room + path_tolerance[kind] && room >= -2 * path_tolerance[kind] && 16 * move >= path_tolerance[kind]) {
+            *length = larger(room, 0) / magnitude(rate);
             blocking = 2 * entry + (rate < 0);
         }
     }
     return blocking;
 }
 
-static void move_entries(search *s, real length)
+static void start_travelling(search *s)
 {
-    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry)
-        s->entries[entry] = plus_product(s->entries[entry], length, s->rates[entry]);
+    clear(s->pending, VARIABLES);
+    clear(s->clear_until, ENTRIES);
+    s->travelled = 0;
+}
+
+/* Brings the entries up to date. */
+static void arrive(search *s)
+{
+    if (!(s->travelled > 0)) return;
+    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) s->entries[entry] += effect_on(entry, s->pending);
+    start_travelling(s);
+}
+
+/* After a long way, rounding in `pending` would swamp the short steps that follow. */
+static void travel(search *s, real step_size, real length)
+{
+    long_add(s->pending, length, s->step);
+    s->travelled += length * step_size;
+    if (s->travelled * s->travelled > 16 * MISS_LIMIT) arrive(s);
 }
 
 /* Brings one entry after another within its limits, wherever that takes the plan's end.
@@ -149,6 +183,7 @@ static int restore_limits(search *s)
 {
     int moved = 0;
     s->count = s->factored = 0;
+    start_travelling(s);
     for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
         real excess;
         for (int row = nearer_row(s, entry, &excess); excess > 2; row = nearer_row(s, entry, &excess)) {
@@ -166,10 +201,11 @@ static int restore_limits(search *s)
                 drop_row(s, other);
                 continue;
             }
-            if (!(squared > 256 * ROUNDOFF * ROUNDOFF * long_dot(response, response))) return -1;
+            if (!(squared > 256 * ROUNDOFF * ROUNDOFF * size_of(row) * size_of(row))) return -1;
             length = excess * path_tolerance[entry % STAGE] / squared;
-            if ((other = limit_by_rows(s, &length)) != NO_ROW) add_row(s, other);
-            move_entries(s, length);
+            if ((other = limit_by_rows(s, square_root(squared), &length)) != NO_ROW) add_row(s, other);
+            travel(s, square_root(squared), length);
+            arrive(s);
         }
     }
     return moved;

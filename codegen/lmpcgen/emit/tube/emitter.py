@@ -31,7 +31,7 @@ def emit_tube(table: Table, plant: Plant, options: Options, data: CData) -> Emis
     _add_table(data, tube, tolerances)
     _add_cold_start(data, tube, tolerances, pivots)
 
-    headers = ["plan.h", "corral.h", "locate.h"]
+    headers = ["plan.h", "qr.h", "corral.h", "locate.h"]
     if lmpc or not native:
         headers.append("verify.h")
     if lmpc:

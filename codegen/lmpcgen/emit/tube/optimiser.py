@@ -43,14 +43,15 @@ def add_optimiser(data: CData, tube: Tube, tolerances: Tolerances) -> int:
         if i < rank:
             turn[i, i], turn[i, n + i] = gains[i] / lengths[i], -1 / lengths[i]
             turn[N * d + i, n + i] = gains[i] / lengths[i]
-    response = (stage @ pairs).reshape(entries, -1) @ right.T @ turn[: N * d]
+    response = (stage @ pairs).reshape(entries, -1)[len(X.rows) :] @ right.T @ turn[: N * d]
 
     slack = np.r_[_room(X, Limits.of(tolerances.X)), _room(U, Limits.of(tolerances.U))]
     data.define("MISS_LIMIT", miss_limit, "the squared, scaled miss of half a jump")
     data.reals("path_lower", np.r_[X.lower, U.lower], "what the optimiser aims within, per step")
     data.reals("path_upper", np.r_[X.upper, U.upper], "likewise")
     data.reals("path_tolerance", slack / 4, "a quarter of what verification allows beyond that")
-    data.reals("path_response", response[len(X.rows) :], "of each entry to the variables")
+    data.reals("path_response", response, "of each entry to the variables")
+    data.reals("path_sizes", np.linalg.norm(response, axis=1) + 1e-15, "the lengths of those rows")
     data.reals("path_metric", left.T * factor / lengths[:, None], "of the first NX to the mix")
     data.reals("miss_factor", factor, "scales the gap between the plan's end and its mix")
     data.reals("miss_response", left @ turn[N * d :], "of that scaled gap to the variables")
