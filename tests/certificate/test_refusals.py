@@ -1,0 +1,169 @@
+"""One wrong number, in the C, the table or the witnesses, and there is no certificate."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lmpcgen
+from certificate.editing import (
+    change_number,
+    least_change,
+    names,
+    refused,
+    search_again,
+    tables_file,
+)
+from lmpcgen.certificate.exact import Refuted
+from lmpcgen.certificate.proof import Files
+
+
+@pytest.mark.parametrize("method", ["vertex", "tube"])
+def test_the_least_change_to_any_constant_is_noticed(copy_of, method):
+    library = copy_of(method)
+    original = tables_file(library).read_text()
+    assert len(names(library)) > 30
+    for name in names(library):
+        change_number(library, name, -1, least_change)
+        files = Files(library.path, library.name, library.precision)
+        with pytest.raises(Refuted, match=r"_tables\.h was changed"):
+            files.unchanged(files.stored_witness())
+        tables_file(library).write_text(original)
+
+
+def by(factor):
+    return lambda value: value * factor
+
+
+def add(amount):
+    return lambda value: value + amount
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "index", "change", "claim"),
+    [
+        ("vertex", "state_factor", 0, by(1.01), "constants"),
+        ("vertex", "state_origin", 0, add(1e-3), "successors"),
+        ("vertex", "input_origin", 0, add(1e-3), "successors"),
+        ("vertex", "plant_A", 1, by(1.001), "plans"),
+        ("vertex", "plant_B", 1, by(1.001), "constants"),
+        ("vertex", "disturbance_rows", 2, by(0.9), "constants"),
+        ("vertex", "input_upper", 0, least_change, "inputs"),
+        ("vertex", "input_lower", 0, by(0.99), "successors"),
+        ("vertex", "table_X", -2, add(2), "columns"),
+        ("vertex", "table_U", -1, lambda _: 1.0000001, "columns"),
+        ("vertex", "table_U", 0, add(0.5), "goal"),
+        ("vertex", "table_J", -1, least_change, "constants"),
+        ("vertex", "gain_K", 0, by(1.2), "goal"),
+        ("vertex", "goal_rows", 2, by(1.2), "goal"),
+        ("vertex", "RESIDUAL_LIMIT", 0, by(100), "successors"),
+        ("vertex", "RESIDUAL_LIMIT", 0, by(0.01), "successors"),
+        ("vertex", "safe_rows", 2, add(1e-4), "plans"),
+        ("vertex", "state_rows", 2, add(1e-4), "plans"),
+        ("vertex", "input_rows", 1, add(1e-2), "plans"),
+        ("vertex", "state_limits", 0, add(-1e-4), "plans"),
+        ("vertex", "W_upper", 0, by(0.99), "plans"),
+        ("vertex", "W_extent", 0, by(0.99), "plans"),
+        ("vertex", "STATE_SLACK", 0, by(2), "plans"),
+        ("vertex", "RESUMED_STATE_SLACK", 0, by(10), "plans"),
+        ("vertex", "PLAN_SIZE", 0, by(100), "plans"),
+        ("tube", "tube_states", 0, add(1e-9), "successors"),
+        ("tube", "tube_states", -1, add(1e-3), "successors"),
+        ("tube", "tube_states", -4, add(2), "columns"),
+        ("tube", "tube_inputs", -1, add(1e-2), "successors"),
+        ("tube", "tube_next", -1, lambda _: 100, "successors"),
+        ("tube", "tube_costs", -1, by(0.9), "descent"),
+        ("tube", "tube_generators", 0, by(0.5), "goal"),
+        ("tube", "tube_generators", 40, add(1e-4), "goal"),
+        ("tube", "tube_gain", 0, by(1.01), "goal"),
+        ("tube", "tube_closed_loop", 0, by(1.01), "goal"),
+        ("tube", "tube_fit", 0, by(10), "goal"),
+        ("tube", "tube_jump", 0, by(10), "plans"),
+        ("tube", "tube_carry_limits", 0, add(1e-4), "goal"),
+        ("tube", "tube_carry_limits", 0, by(0.5), "successors"),
+        ("tube", "tube_state_upper", 0, add(0.5), "plans"),
+        ("tube", "tube_input_lower", 0, add(-0.1), "plans"),
+    ],
+)
+def test_an_unsafe_number_fails_its_claim_whatever_the_witnesses(
+    copy_of, method, name, index, change, claim
+):
+    library = copy_of(method)
+    change_number(library, name, index, change)
+    search_again(library)
+    assert claim in refused(lmpcgen.certify(library.path))
+
+
+@pytest.mark.parametrize("method", ["vertex", "tube"])
+@pytest.mark.parametrize("key", ["X", "U", "J", "K", "goal", "scale"])
+def test_the_least_change_to_the_table_is_noticed(copy_of, method, key):
+    library = copy_of(method)
+    table, path = library.table, library.path / "table.npz"
+    key = {"vertex": "O", "tube": "G"}[method] if key == "goal" else key
+    changed = getattr(table, key).copy()
+    changed.flat[-1] = least_change(changed.flat[-1])
+    np.savez(path, **{**np.load(path), key: changed})
+    assert "checksum" in lmpcgen.certify(library.path).headline
+    lmpcgen.save_table(replace(table, **{key: changed}), path)
+    assert "files" in refused(lmpcgen.certify(library.path))
+
+
+def test_a_changed_problem_is_noticed(copy_of):
+    library = copy_of("vertex")
+    table, X = library.table, library.table.problem.X
+    problem = replace(table.problem, X=replace(X, h=X.h * 0.999))
+    lmpcgen.save_table(replace(table, problem=problem), library.path / "table.npz")
+    assert refused(lmpcgen.certify(library.path)) == {"files", "columns", "plans"}
+
+
+@pytest.mark.parametrize("example", ["scalar", "cartpole"])
+def test_a_cost_that_is_too_low_is_refused(learned, example, tmp_path):
+    table = learned(example)
+    J = table.J.copy()
+    J[J.argmax()] *= 0.999
+    with pytest.raises(lmpcgen.CheckError, match=f"cost of column {table.J.argmax()} is too low"):
+        lmpcgen.generate(replace(table, J=J), tmp_path)
+
+
+def test_a_column_that_leads_out_of_the_safe_set_is_refused(generated, tmp_path):
+    table = generated("paper_enlarge", columns=64).table
+    U = table.U.copy()
+    U[:, table.X[1].argmax()] += 1.0  # the fastest state no longer brakes
+    with pytest.raises(lmpcgen.CheckError, match="may leave the safe set"):
+        lmpcgen.generate(replace(table, U=U), tmp_path, policy="safe")
+
+
+@pytest.mark.parametrize(
+    "addition",
+    [
+        "#undef RESIDUAL_LIMIT",
+        "#define STATE_SLACK 1.0f",
+        "#if 0\n#endif",
+        "/* *\\\n/ int x; /* */",
+    ],
+)
+def test_only_plain_constants_are_read(copy_of, addition):
+    library = copy_of("vertex")
+    tables_file(library).write_text(f"{tables_file(library).read_text()}{addition}\n")
+    assert "_tables.h is damaged" in lmpcgen.certify(library.path).headline
+
+
+def test_an_edited_runtime_is_noticed(copy_of):
+    library = copy_of("vertex")
+    path = library.source_folder / "lmpc" / "vertex" / "safe_policy.h"
+    path.write_text(path.read_text().replace("<= RESIDUAL_LIMIT", "<= 9 * RESIDUAL_LIMIT"))
+    assert "safe_policy.h was changed" in lmpcgen.certify(library.path).headline
+
+
+def test_every_witness_is_needed_and_none_can_crash_the_checker(generated, tmp_path):
+    library = lmpcgen.generate(generated("scalar").table, tmp_path)
+    path = library.path / "certificate.json"
+    content = json.loads(path.read_text())
+    wrong = [None, [], "text", [[[10**6, 1]]], [[float("nan")]], [[[0, -1]]] * 2, {"0": 1}]
+    for label in content["answers"]:
+        for answer in wrong:
+            path.write_text(
+                json.dumps({**content, "answers": content["answers"] | {label: answer}})
+            )
+            assert not lmpcgen.certify(library).passed, (label, answer)
