@@ -1,6 +1,7 @@
 """Seeded problems of every shape that the vertex method accepts."""
 
 import numpy as np
+from scipy.linalg import null_space
 
 from lmpcgen import make_problem
 
@@ -17,8 +18,6 @@ def random_problem(seed, n=None, **overrides):
     A, B = A * unit[:, None] / unit, B * unit[:, None] / input_unit
     x_op, u_op = np.zeros(n), np.zeros(d)
     if rng.random() < 0.25:
-        from scipy.linalg import null_space
-
         equilibria = null_space(np.c_[(A - np.eye(n)) * unit, B * input_unit] / unit[:, None])
         x_op, u_op = np.split(equilibria @ rng.normal(size=equilibria.shape[1]) * 5, [n])
         x_op, u_op = x_op * unit, u_op * input_unit
@@ -39,6 +38,23 @@ def random_problem(seed, n=None, **overrides):
         settings["iterations"] = 2
         settings["explore"] = "auto" if rng.random() < 0.3 else 0
     return make_problem(A, B, **(settings | overrides))
+
+
+def paper_problem(**overrides):
+    """The paper's double integrator and task, with changes."""
+    settings = {
+        "A": [[1, 1], [0, 1]],
+        "B": [[0], [1]],
+        "disturbance": (-0.1, 0.1),
+        "state": (-10, 10),
+        "input": (-1, 1),
+        "Q": 10,
+        "R": 1,
+        "horizon": 3,
+        "starts": [[5.656, 0]],
+        "iterations": 2,
+    }
+    return make_problem(**(settings | overrides))
 
 
 def _dynamics(rng, n, d):

@@ -39,7 +39,8 @@ def learn(
 
     `output` is written after every iteration, and `resume` continues from what is there.
     `start_from` is a table of the same plant to extend. `engine="cvxpy"` takes the plain, slow
-    reference path. `jobs` is joblib's number of workers, which does not affect the result.
+    reference path. `jobs` is joblib's number of workers, which does not affect the result: by
+    default all cores, unless the work is over before a worker has started.
     """
     if engine not in get_args(Engine):
         raise InputError(f'engine must be "fast" or "cvxpy", not {engine!r}.')

@@ -28,7 +28,7 @@ def refined(
     """The columns and the best pairs of such runs. The safe set stays as it is."""
     plant, n = columns.plant, columns.plant.n
     starts = inside(columns.safe_set, RUNS[n], rng)
-    if jobs is None and (engine == "cvxpy" or n > 3):
+    if jobs is None and (engine == "cvxpy" or n > 2):
         jobs = -1  # other runs are over before a worker has started
     columns.Q  # noqa: B018 - computed here once, and sent along
     batches = [starts[at : at + BATCH] for at in range(0, len(starts), BATCH)]

@@ -29,7 +29,7 @@ def thin_vertices(table: Table, most: int) -> Table:
     if len(skeleton(full)) > most:
         pool = _simpler(full, full.plant.frame.scaled_state(table.problem.learning.starts), most)
         share = pool.safe_set.volume / (full.safe_set.volume or np.inf)
-        extent = f"The safe set was rebuilt with fewer vertices, at {share:.1%} of its volume"
+        extent = f"The safe set was rebuilt with fewer vertices, at {share:.3g} times its volume"
         table = replace(table, share=None if table.share is None else table.share * share)
     small = settled(pool[selected(pool, skeleton(pool), most, 1e-9)])
     note = f"{len(small)} of {len(full)} columns are kept. {extent}"
@@ -45,19 +45,21 @@ def _simpler(full: Columns, starts: Array, most: int) -> Columns:
     """Columns with a skeleton of at most `most`, regrown from O, and old ones that suit them."""
     m, least = len(full.goal.vertices), len(skeleton(full))
     goal, volume = full[np.arange(m)], full.safe_set.volume
-    fitting: list[Hull] = []
+    fitting: list[tuple[int, Hull]] = []
     for hull in islice(shells(goal, 0.15), MOST_STEPS[full.plant.n]):
         count = len(np.unique(np.vstack([goal.x, hull.vertices]), axis=0))
         # Without starts, O alone would pass, and that is no controller.
         if count > m and (hull.facets.excess(starts) <= 0).all():
             least = min(least, count)
             if count <= most:
-                fitting.append(hull)
+                fitting.append((count, hull))
             if count <= most and hull.volume >= volume:
                 break
         if count > 2 * least:
             break
-    for hull in fitting[::-1][:3]:
+    # The largest, but a quarter of the budget is better spent inside it if that is possible.
+    roomy = [hull for count, hull in fitting if count <= most - (most - m) // 4]
+    for hull in [*roomy[::-1][:3], *(hull for _, hull in fitting[:3])]:
         base = with_shell(goal, hull.vertices)
         if len(base) > m and len(skeleton(base)) <= most:
             x, u = full.x[m:], full.u[m:]
