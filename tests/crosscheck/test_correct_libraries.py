@@ -1,0 +1,71 @@
+"""Correct libraries pass, and the comparisons that they pass are not empty."""
+
+import json
+
+import pytest
+
+import lmpcgen
+from crosscheck.damage import copy_of, tables_of
+from runtime.kinds import KINDS
+
+
+def assert_passes(library):
+    result = lmpcgen.check(library)
+    assert result.passed, result.summary()
+    assert result.cost_gap <= 1e-4
+    counts = {finding.name: finding.count - finding.unsolved for finding in result.findings}
+    expected = ["safe policy", "full step", "closed loop", "unique inputs", "constraints"]
+    if library.table.method == "vertex" and library.policy == "lmpc":
+        horizon = library.table.problem.learning.horizon
+        expected += [f"variant N_t = {steps}" for steps in range(horizon + 1)]
+    assert all(counts[name] >= 5 for name in expected), counts
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_library_passes(library_of, kind):
+    assert_passes(library_of(kind))
+
+
+@pytest.mark.parametrize("example", ["mayne", "car_following", "clqr"])
+def test_the_other_small_examples_pass(generated, example):
+    assert_passes(generated(example))
+
+
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        ({"margin": 0}, {}),
+        ({"margin": 0, "method": "tube"}, {}),
+        ({"distance": "euclidean"}, {}),
+        ({"distance": "euclidean"}, {"backend": "cvxpygen"}),
+        ({"horizon": 1, "disturbance": None}, {}),
+        ({}, {"budget": 0}),
+    ],
+    ids=["no margin", "tube with none", "euclidean", "euclidean LMPC", "no W", "no budget"],
+)
+def test_special_cases_pass(tmp_path, settings, options):
+    usual = {"disturbance": (-0.1, 0.2), "state": (-4, 3), "input": (-1, 1.5), "horizon": 2}
+    problem = lmpcgen.make_problem(1.2, 1, explore=4, **(usual | settings))
+    assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path, **options))
+
+
+def test_the_command_reports_and_records_the_same_result_each_time(library_of, cli, tmp_path):
+    library = copy_of(library_of("one-state"), tmp_path)
+    done = cli("check", library.path, "--json")
+    result = json.loads(json.dumps(lmpcgen.check(library).as_dict(), allow_nan=False))
+    assert done.code == 0
+    assert done.json.items() >= result.items()
+    assert library.results()["check"] == result
+
+
+def test_line_endings_and_edits_beside_the_sources_are_no_damage(library_of, tmp_path):
+    library = copy_of(library_of("one-state"), tmp_path)
+    tables_of(library).write_bytes(tables_of(library).read_bytes().replace(b"\n", b"\r\n"))
+    (library.path / "README.md").write_text("Mine.")
+    assert lmpcgen.check(library).passed
+
+
+def test_a_folder_that_is_no_library_is_bad_input(cli, tmp_path):
+    done = cli("check", tmp_path)
+    assert done.code == 2
+    assert "lmpcgen generate" in done.err
