@@ -27,6 +27,7 @@ def test_the_paper_passes_on_boards_without_an_fpu(generated, board, options):
     assert result.passed, result.summary()
     assert result.statuses["OK"] == 60
     assert result.host_deviation == 0
+    assert abs(result.python.cost_gap) < 0.01
     assert 0 < result.stack <= build.stack
 
 
@@ -36,8 +37,13 @@ def test_float64_passes_on_the_cortex_m7(generated):
     assert result.passed, result.summary()
 
 
+def test_inputs_that_are_not_unique_pass(generated):
+    result = lmpcgen.run_hil(generated("scalar"))
+    assert result.passed, result.summary()
+
+
 def test_three_states_pass(generated):
-    result = lmpcgen.run_hil(generated("third_order"), "stm32f405", runs=4, steps=8)
+    result = lmpcgen.run_hil(generated("third_order", columns=128), "stm32f405", runs=4, steps=8)
     assert result.passed, result.summary()
 
 
@@ -74,7 +80,8 @@ def test_a_changed_controller_fails(generated, tmp_path):
     )
     result = lmpcgen.run_hil(library, runs=4, steps=15)
     assert not result.passed
-    assert "the cost differs from Python's" in result.failures
+    assert result.violations > 0
+    assert result.python.cost_gap > 0.1
 
 
 def test_runs_are_logged_and_recorded(learned, tmp_path):

@@ -7,13 +7,13 @@ import numpy as np
 from lmpcgen import Library, Status, Table
 from lmpcgen.control.sampling import columns_of, sample_states
 from lmpcgen.hil.bench import loops_from
-from lmpcgen.hil.result import TargetRun, Work
+from lmpcgen.hil.result import CYCLES_PER_INSTRUCTION, TargetRun, Work
 from lmpcgen.hil.target import open_target
 from lmpcgen.support.arrays import Array
 from lmpcgen.targets.result import BuildResult
 
 STEPS = 25
-INSTRUCTIONS_PER_SECOND = 168e6 / 1.5
+INSTRUCTIONS_PER_SECOND = 168e6 / CYCLES_PER_INSTRUCTION
 
 
 @dataclass(frozen=True)

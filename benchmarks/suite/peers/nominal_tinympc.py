@@ -1,5 +1,10 @@
 """The tinympc package's nominal MPC, as a controller that can be simulated and timed."""
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from tinympc import TinyMPC
 
@@ -8,6 +13,20 @@ from lmpcgen.support.arrays import Array
 from suite.timing import timed
 
 RHO, ITERATIONS = 5.0, 100
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """The solver prints a line at every step, and has no setting against it."""
+    sys.stdout.flush()
+    kept, nowhere = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, 1)
+    try:
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(nowhere)
 
 
 class Tiny:

@@ -67,9 +67,9 @@ def _osqp(shop: Workshop, native: Measurement) -> Iterator[str]:
         "and weights, with the LQR's terminal cost: an easier problem, with no guarantee under "
         f"disturbance. It is given all {native.work.steps:,} states of the LMPC's runs in order, "
         "and starts warm after the first of each run. Its tolerance is its default, 1e-3. The "
-        "default set-up keeps the states as unknowns. The tuned one is the best of a search on these "
-        f"very states: {'condensed' if tuned.condensed else 'sparse'}, rho = {tuned.rho:.3g}, and a "
-        f"termination test every {tuned.check} iterations."
+        "default set-up keeps the states as unknowns. The tuned one is the best of a search on "
+        f"these very states: {'condensed' if tuned.condensed else 'sparse'}, rho = "
+        f"{tuned.rho:.3g}, and a termination test every {tuned.check} iterations."
     )
     yield table(HEADER, rows)
     default, best = (row[2] / native.work.worst for row in rows[1:])

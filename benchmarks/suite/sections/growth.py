@@ -12,7 +12,6 @@ from suite.workshop import COLUMNS, Workshop, example, rescheduled
 
 TITLE = "Growth"
 RUNS = 48
-FEW = 64  # columns
 FIGURES = "Median|Worst|Flash, B|RAM, B|Fallbacks"
 MARGIN = 1e-4  # leaves room for the rounding of the longest horizon
 
@@ -22,16 +21,12 @@ def measure(shop: Workshop) -> Iterator[str]:
         each = shop.measure(library, runs=runs)
         return [*each.figures, each.fallbacks]
 
-    large = shop.table("paper_auto", example("paper_enlarge", explore="auto", directions=None))
-    rows = []
+    tenth, rows = shop.table("paper_enlarge").columns // 10, []
     for policy in ("safe", "lmpc"):
-        for columns in (FEW, 10 * FEW):
-            library = shop.library("paper_auto", large, columns=columns, policy=policy)
+        for columns in (tenth, 10 * tenth):
+            library = shop.library("paper_enlarge", columns=columns, policy=policy)
             rows.append([policy, library.table.columns, *figures(library)])
-    yield (
-        'With the columns, on the paper\'s plant after `explore = "auto"`, which gives a table '
-        f"large enough ({shop.size(RUNS)} runs each):"
-    )
+    yield f"With ten times the columns, on `paper_enlarge` ({shop.size(RUNS)} runs each):"
     yield table(f"Policy|Columns|{FIGURES}", rows)
 
     learned, rows = shop.table("paper_margin", example("paper_enlarge", margin=MARGIN)), []

@@ -44,10 +44,10 @@ def measure(shop: Workshop) -> Iterator[str]:
         rows.append([label, *sizes, *map(ratio, ratios), verdict(min(ratios) > 1)])
     yield (
         "Each peer's time per step, divided by that of the native library through cffi, at the "
-        f"{len(states):,} states outside O of {len(runs)} LMPC runs. A step's time is the shortest of "
-        "several passes. The native library runs all of Algorithm 1 and verifies its plan, while "
-        "DAQP and Clarabel solve the one variant N_t = N, and count only where they solve it. Their "
-        "optimal costs are checked against each other, and HiGHS's against Q."
+        f"{len(states):,} states outside O of {len(runs)} LMPC runs. A step's time is the shortest "
+        "of several passes. The native library runs all of Algorithm 1 and verifies its plan, "
+        "while DAQP and Clarabel solve the one variant N_t = N, and count only where they solve "
+        "it. Their optimal costs are checked against each other, and HiGHS's against Q."
     )
     yield (
         "No set-up or data update is timed for the peers. DAQP has the condensed problem and the "

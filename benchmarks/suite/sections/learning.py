@@ -81,7 +81,8 @@ def _exploration(shop: Workshop) -> Iterator[str]:
         sizes = f"{volume:.2f}", f"{volume / share:.2f}", f"{share:.1%}"
         rows.append([f"`{name}`", each.table.columns, *sizes, f"{each.seconds:.1f}", target])
     yield (
-        'With `explore = "auto"`, the safe set\'s share of the volume of the largest robust control '
-        f"invariant set. The paper's two directions reach {shop.table('paper_enlarge').share:.1%}."
+        'With `explore = "auto"`, the safe set\'s share of the volume of the largest robust '
+        "control invariant set. The paper's two directions reach "
+        f"{shop.table('paper_enlarge').share:.1%}."
     )
     yield table(f"Plant|Columns|Volume|Largest|Share|Seconds|Target, within {SECONDS} s", rows)

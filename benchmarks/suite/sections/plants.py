@@ -31,8 +31,8 @@ def measure(shop: Workshop) -> Iterator[str]:
             sizes = each.build.flash, each.ram, each.fallbacks, each.violations
             rows.append([f"`{name}`, {policy}", problem.n, *counts, *sizes])
     yield (
-        f"Tube tables with all their columns, on the STM32F405, over {len(each.runs)} runs each. The "
-        "first step solves an LP from cold to find the nominal state, which later steps carry "
+        f"Tube tables with all their columns, on the STM32F405, over {len(each.runs)} runs each. "
+        "The first step solves an LP from cold to find the nominal state, which later steps carry "
         "along. The target for those is half of the sample period."
     )
     yield table(
@@ -40,7 +40,9 @@ def measure(shop: Workshop) -> Iterator[str]:
         "|Violations",
         rows,
     )
-    yield from _beside_tinympc(shop.library("quadrotor"), shop.size(PEER_RUNS))
+    with nominal_tinympc.silenced():
+        blocks = list(_beside_tinympc(shop.library("quadrotor"), shop.size(PEER_RUNS)))
+    yield from blocks
 
 
 def _beside_tinympc(library: Library, count: int) -> Iterator[str]:
@@ -67,14 +69,15 @@ def _beside_tinympc(library: Library, count: int) -> Iterator[str]:
         counts = [int(each.sum()) for each in broken]
         rows.append([label, *map(ratio, figures / unit), *counts, f"{costs / count:,.1f}"])
     yield (
-        "On the host, the quadrotor's library is set beside the `tinympc` package: the same model, "
-        f"weights, bounds and horizon, rho = {nominal_tinympc.RHO:g}, at most "
+        "On the host, the quadrotor's library is set beside the `tinympc` package: the same "
+        f"model, weights, bounds and horizon, rho = {nominal_tinympc.RHO:g}, at most "
         f"{nominal_tinympc.ITERATIONS} iterations, warm starts, and its default tolerances. Each "
         f"closes its own {count} loops of {PEER_STEPS} steps, from the same starts and under the "
-        "same vertex disturbances. Times include one call from Python, and are relative to "
-        f"lmpcgen's median, {1e6 * unit:.3g} µs here. The cost is the mean sum of x'Qx + u'Ru."
+        "same vertex disturbances. Every step is timed, with one call from Python and, for "
+        "TinyMPC, a line that it prints to the null device. Times are relative to lmpcgen's "
+        f"median, {1e6 * unit:.3g} µs here. The cost is the mean sum of x'Qx + u'Ru."
     )
     yield table(
-        "Controller|Median|Worst later step|Worst first step|States outside X|Inputs outside U|Cost",
+        "Controller|Median|Worst later step|Worst first step|x outside X|u outside U|Cost",
         rows,
     )

@@ -66,12 +66,14 @@ def run_hil(
         done = close_loops(library.table, target, runs, steps, np.random.default_rng(seed))
         stack = target.stack_used()
     loops = [each.run for each in done]
-    built = library.results().get(f"build-{name}", {})  # the handshake showed it to be this library
+    known = board is not None or port is None  # else the port may lead to any board
+    built = library.results().get(f"build-{name}", {}) if known else {}
     result = HilResult(
         board=name,
         port=port,
         runs=done,
         unit=target.unit,
+        period=problem.dt,
         logs=_write_logs(library.path / "logs" / name, problem, done),
         host=against_host(library, loops, budget),
         python=against_python(library, loops),
@@ -81,7 +83,7 @@ def run_hil(
         retransmissions=target.link.retransmissions,
         restarts=target.restarts,
     )
-    library.record(f"hil-{name}", result.as_dict())
+    library.record(f"hil-{name}", result.as_dict(with_steps=True))
     return result
 
 

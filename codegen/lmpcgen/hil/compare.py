@@ -46,7 +46,6 @@ def against_python(library: Library, runs: Sequence[Run]) -> PythonComparison:
         steps=sum(len(run.inputs) for run in heads),
         cost_gap=(target_cost - python_cost) / max(python_cost, floor),
         input_deviation=float(np.max(deviations)),
-        optimal=all(status != Status.FALLBACK for run in heads for status in run.statuses),
     )
 
 

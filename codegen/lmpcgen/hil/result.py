@@ -9,7 +9,7 @@ from typing import Any
 from lmpcgen.control.simulation import DisturbanceKind, Run, Status
 
 HOST_TOLERANCE = 1e-3  # of an input's range; the same C on both sides usually gives exactly 0
-COST_TOLERANCE = 0.02  # closed loops drift apart where the optimal input is not unique
+CYCLES_PER_INSTRUCTION = 1.5  # a rule of thumb, for turning an emulator's count into time
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,17 +22,20 @@ class TargetRun:
     in_goal: tuple[bool, ...]
     cost: float
 
-    def as_dict(self) -> dict[str, Any]:
-        return {
+    def as_dict(self, with_steps: bool) -> dict[str, Any]:
+        totals = {
             "disturbance": self.disturbance,
+            "violations": self.run.violations,
+            "cost": self.cost,
+        }
+        steps = {
             "states": self.run.states.tolist(),
             "inputs": self.run.inputs.tolist(),
             "statuses": [int(status) for status in self.run.statuses],
-            "violations": self.run.violations,
             "work": list(self.work),
             "in_goal": list(self.in_goal),
-            "cost": self.cost,
         }
+        return totals | steps if with_steps else totals
 
 
 @dataclass(frozen=True)
@@ -74,12 +77,15 @@ class HostComparison:
 
 @dataclass(frozen=True)
 class PythonComparison:
-    """Against the cvxpy reference, over the beginnings of the first runs."""
+    """Against the cvxpy reference, over the beginnings of the first runs.
+
+    It decides nothing, as two optimal controllers drift apart where the best input is not unique.
+    `check` holds the host's C to Python state by state, and the target is held to the host's C.
+    """
 
     steps: int
     cost_gap: float  # relative, between closed loops under the same disturbances
     input_deviation: float  # the largest at the same state, in the user's units
-    optimal: bool  # no step fell back, so the costs should agree
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +96,7 @@ class HilResult:
     port: str | None
     runs: tuple[TargetRun, ...]
     unit: str | None  # of work: instructions, cycles, microseconds or ticks
+    period: float | None  # the problem's sample period, in seconds
     host: HostComparison
     python: PythonComparison
     flash: int | None
@@ -132,13 +139,11 @@ class HilResult:
     @property
     def failures(self) -> list[str]:
         lost = self.statuses["OUTSIDE"] + self.statuses["BAD_STATE"]
-        gap = self.python.cost_gap if self.python.optimal else 0.0
         checks = {  # written so that NaN fails
             f"{self.violations} constraint violations": self.violations == 0,
             f"{lost} steps without a guarantee": lost == 0,
             "inputs differ from the host's": self.host.input_deviation <= HOST_TOLERANCE,
             "statuses differ from the host's": self.host.status_changes == 0,
-            "the cost differs from Python's": abs(gap) <= COST_TOLERANCE,
         }
         return [failure for failure, holds in checks.items() if not holds]
 
@@ -146,17 +151,18 @@ class HilResult:
     def passed(self) -> bool:
         return not self.failures
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self, *, with_steps: bool = False) -> dict[str, Any]:
+        """`with_steps` adds each run's states, inputs, statuses and work."""
         plain = (
             "passed failures board emulated port steps violations statuses cost host_deviation "
-            "unit flash ram stack retransmissions restarts"
+            "unit period flash ram stack retransmissions restarts"
         )
         return {
             **{name: getattr(self, name) for name in plain.split()},
             "work": asdict(self.work) if self.work else None,
             "python": asdict(self.python),
             "logs": str(self.logs),
-            "runs": [run.as_dict() for run in self.runs],
+            "runs": [run.as_dict(with_steps) for run in self.runs],
         }
 
     def summary(self) -> str:
@@ -169,9 +175,10 @@ class HilResult:
             "violations": str(self.violations),
             "mean cost": f"{self.cost:.6g}",
             "vs Python": f"cost {self.python.cost_gap:+.3%}, inputs within "
-            f"{self.python.input_deviation:.2g} (optimal ones are not unique)",
+            f"{self.python.input_deviation:.2g} (optimal inputs may differ)",
             "vs host C": f"inputs within {self.host_deviation:.2g} of their range",
             "work": self._work_text(),
+            "period": self._period_text(),
             "memory": ", ".join(f"{size:,} B {name}" for name, size in sizes.items() if size),
             "link": f"recovered from {self.restarts} restarts" if self.restarts else "",
             "logs": str(self.logs),
@@ -183,8 +190,27 @@ class HilResult:
         work = self.work
         if work is None:
             return "no step left the goal set" if self.unit else "not measured: no clock here"
-        first = "" if work.first is None else f", first step {work.first:,}"
+        later = f" ({work.later:,} after the first step)" if self._starts_slowly(work) else ""
         return (
-            f"median {work.median:,}, worst {work.worst:,}{first} {self.unit} "
-            f"per step outside the goal set"
+            f"{self.unit} per step outside the goal set: "
+            f"median {work.median:,}, worst {work.worst:,}{later}"
         )
+
+    def _period_text(self) -> str:
+        work = self.work
+        if work is None or not self.period or self.unit == "ticks":
+            return ""
+        worst, which = work.worst, "the worst step"
+        if work.later and self._starts_slowly(work):
+            worst, which = work.later, "the worst later step"
+        if self.unit == "microseconds":
+            return f"{which} takes {worst / 1e6 / self.period:.1%} of {self.period:g} s"
+        cycles, basis = float(worst), ""
+        if self.unit == "instructions":
+            cycles *= CYCLES_PER_INSTRUCTION
+            basis = f", at {CYCLES_PER_INSTRUCTION:g} cycles per instruction"
+        return f"{which} fits {self.period:g} s from {cycles / self.period / 1e6:.3g} MHz up{basis}"
+
+    @staticmethod
+    def _starts_slowly(work: Work) -> bool:
+        return work.later is not None and work.later < work.worst

@@ -25,7 +25,8 @@ BAUD = 115200
 _IDENTITY = struct.Struct("<BIBB16s")  # clock unit, fingerprint, protocol, real's size, table
 _UNITS = ("ticks", "cycles", "microseconds")
 _IDLE_INSTRUCTIONS = 2  # the empty function sets its result and returns
-_HANDSHAKE_SECONDS = 8.0  # opening the port restarts an Arduino, and its boot loader lingers
+_PROMPT = 10.0  # seconds to answer; opening its port restarts an Arduino, whose boot loader lingers
+_PATIENT = 120.0  # for an interior-point solver, or an emulator on a busy computer
 _RESTARTS_IN_A_CALL = 3
 _REFLASH = "Flash this library with `lmpcgen build --upload`."
 
@@ -43,7 +44,7 @@ class Target:
         sources: Sources,
         *,
         entry: Entry = "step",
-        timeout: float = 10.0,
+        timeout: float = _PROMPT,
         build: BuildResult | None = None,
     ) -> None:
         self.build, self.link = build, Link(line)
@@ -135,7 +136,8 @@ class Target:
 
     def _handshake(self) -> str:
         """Make sure that the firmware holds this very library, and return its clock's unit."""
-        reply = self.link.request(Command.HELLO, b"", min(self._timeout, _HANDSHAKE_SECONDS))
+        timeout = self._timeout if self.build else min(self._timeout, _PROMPT)
+        reply = self.link.request(Command.HELLO, b"", timeout)
         if len(reply) != _IDENTITY.size or reply[5] != PROTOCOL or reply[0] >= len(_UNITS):
             raise CheckError(f"the firmware is of another version of lmpcgen. {_REFLASH}")
         unit, fingerprint, _, real_size, table = _IDENTITY.unpack(reply)
@@ -157,7 +159,7 @@ class Target:
 
 @contextmanager
 def connect(
-    sources: Sources, build: BuildResult, *, entry: Entry = "step", timeout: float = 120.0
+    sources: Sources, build: BuildResult, *, entry: Entry = "step", timeout: float = _PATIENT
 ) -> Iterator[Target]:
     """Emulate a built image."""
     if build.image is None:
@@ -184,7 +186,7 @@ def open_target(
     library = open_library(library)
     chosen, sources = find_board(board or default_board(library)), Sources.of(library)
     if timeout is None:
-        timeout = 120.0 if library.backend == "cvxpygen" else 10.0
+        timeout = _PATIENT if port is None or library.backend == "cvxpygen" else _PROMPT
     with ExitStack() as stack:
         if port is not None:
             line = stack.enter_context(open_line(port, baud))

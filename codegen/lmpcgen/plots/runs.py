@@ -76,8 +76,9 @@ def time_series(
 
 
 def work(result: "HilResult | Mapping[str, Any]", ax: Axes | None = None) -> Axes:
-    """What each step of a HIL result took on the target. It takes `hil --json`'s object too."""
-    record, ax = result if isinstance(result, Mapping) else result.as_dict(), canvas.axis(ax)
+    """What each step of a HIL result took on the target. It takes the recorded result too."""
+    record = result if isinstance(result, Mapping) else result.as_dict(with_steps=True)
+    ax = canvas.axis(ax)
     groups: dict[tuple[str, str], list[tuple[int, int]]] = {}
     for run in record["runs"]:
         steps = zip(run["work"], run["in_goal"], run["statuses"], strict=True)
