@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmpcgen.control.plant import Plant, scaled_plant
-from lmpcgen.control.tube import ACCURACY, Tube, float32_margin, tube_of
+from lmpcgen.control.plant import Plant
+from lmpcgen.control.tube import ACCURACY, Tube, tube_of
 from lmpcgen.control.tube_reference import Plan, Planner
 from lmpcgen.control.tube_sampling import cost_to_go, extent_along, farthest
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.learning.gain import gains
 from lmpcgen.learning.learner import Engine, Outcome
-from lmpcgen.learning.scaling import Setup, learning_plant, on_grid, snapped, snapped_plant
+from lmpcgen.learning.scaling import Setup, learning_plant, on_grid, snapped
+from lmpcgen.learning.tube.margin import with_fair_box, with_room_for_float32
 from lmpcgen.learning.tube.runs import LOSS, Path, PathPlanner, extended, lmpc_path
 from lmpcgen.learning.tube.zonotope import covered, invariant_generators
 from lmpcgen.support.arrays import Array
@@ -26,11 +27,11 @@ ROUGH = 0.02  # the loss allowed to a run that is there for the safe set, not fo
 
 def empty_table(setup: Setup) -> Table:
     """The origin's column and its tube, for the first gain whose tube fits."""
-    refusal = None
+    wide, setup, refusal = setup, with_fair_box(setup), None
     for gain in gains(covered(setup.plant), setup.given_gain):
         try:
             G = invariant_generators(setup.plant, gain.K)
-            wider = _with_room_for_float32(setup, gain.K, G)
+            wider = with_room_for_float32(setup, gain.K, G)
             if wider is not setup:
                 G = invariant_generators(wider.plant, gain.K)
         except NoSolutionError as error:
@@ -39,20 +40,16 @@ def empty_table(setup: Setup) -> Table:
             refusal = error
             continue
         notes = [gain.note, f"O is an invariant zonotope of {G.shape[1]} generators."]
+        if setup is not wide:
+            reach = ", ".join(f"{size:.3g}" for size in setup.plant.frame.state)
+            notes.append(
+                f"The states are kept within [{reach}] of the operating point: over a wider range, "
+                "the margin for rounding would take too much of the constraints."
+            )
         if setup.problem.goal_vertices is not None:
             notes.append("goal.vertices is not used: a tube's goal set is its own cross-section.")
         return wider.table(gain.K, tuple(notes), G=G.T)
     raise AssertionError("gains() ends by raising")
-
-
-def _with_room_for_float32(setup: Setup, K: Array, G: Array) -> Setup:
-    """The default margin was chosen without the gain, which multiplies rounding errors too."""
-    needed = float(f"{float32_margin(setup.plant, K, G):.2g}")
-    if setup.problem.learning.margin is not None or needed <= setup.margin:
-        return setup
-    frame = setup.plant.frame
-    plant = scaled_plant(setup.problem, frame.state, frame.input, needed)
-    return Setup(setup.problem, snapped_plant(plant), needed)
 
 
 def open_tube(table: Table) -> Tube:
