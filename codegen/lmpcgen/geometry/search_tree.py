@@ -115,7 +115,9 @@ class _Builder:
         if edge is None:
             edge, pieces = self._trimming_edge(cell), []
         row = self._rows(edge[None])[0]
-        blur = 3.1 * self.arithmetic.roundoff * np.max(abs(cell - self.points[edge[0]]) @ abs(row[:2]))
+        blur = (
+            3.1 * self.arithmetic.roundoff * np.max(abs(cell - self.points[edge[0]]) @ abs(row[:2]))
+        )
         (right, one), (left, other) = (
             self.subtree(*half, depth + 1) for half in self._halves(cell, pieces, row, blur)
         )
@@ -168,23 +170,18 @@ class _Builder:
 
     def _trimming_edge(self, cell: Array) -> Indices:
         """For a cell that rounding has drawn out into a needle: cut it where a triangle ends."""
-        spans = np.linalg.norm(cell[:, None] - cell, axis=2)
-        first, last = cell[list(np.unravel_index(spans.argmax(), spans.shape))]
-        across = (last - first)[::-1] * [-1, 1]
         near = self._near(cell)
-        samples = first + np.linspace(0, 1, 5)[:, None] * (last - first)
-        met = np.unique(near[_distances(self.corners[near], samples).argmin(axis=0)])
-        edges, used = list(self.edges[self.sides[met].ravel()]), np.unique(self.triangles)
-        for corner in np.unique(self.triangles[met]):
-            offsets = self.points[used] - self.points[corner]
-            squareness = abs(offsets @ across) / np.maximum(np.linalg.norm(offsets, axis=1), 1e-300)
-            edges.append(np.array([corner, used[squareness.argmax()]]))
-        rows = self._rows(np.array(edges))
-        heights = rows[:, :2] @ cell.T + rows[:, 2:]
-        split = np.minimum(heights.max(axis=1), -heights.min(axis=1))
-        if split.max() <= self.thin:
+        own = near[_distances(self.corners[near], cell.mean(axis=0)[None]).argmin()]
+        stray = cell[_distances(self.corners[[own]], cell).argmax()]
+        pairs = np.meshgrid(self.triangles[own], np.unique(self.triangles))
+        edges = np.stack(pairs, axis=2).reshape(-1, 2)
+        rows = self._rows(edges)
+        heights = rows[:, :2] @ np.vstack([stray, self.corners[own]]).T + rows[:, 2:]
+        heights *= np.sign(heights[:, :1])
+        gaps = np.where(heights[:, 1:].max(axis=1) <= self.thin / 16, heights[:, 0], 0.0)
+        if gaps.max() <= self.thin:
             raise ArithmeticError("the triangles do not cover the region")
-        return np.asarray(edges[split.argmax()])
+        return np.asarray(edges[gaps.argmax()])
 
 
 def _clip(polygon: Array, heights: Array) -> Array:

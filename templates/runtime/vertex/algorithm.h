@@ -23,7 +23,8 @@ static void centre_on_iterate(ftocp *problem)
 static real pull_cost(const ftocp *problem)
 {
     const real *y = problem->set.y, *centre = problem->set.centre;
-    real sum = 0;
+    real sum = y[COST_BOUND] - centre[COST_BOUND] - problem->cost_unit;
+    sum *= sum;
     FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i)
         if (i < COST_BOUND || i >= NOMINAL_VARIABLES)
             sum = plus_product(sum, y[i] - centre[i], y[i] - centre[i]);
@@ -98,16 +99,18 @@ static void start_relaxation(ftocp *problem, policy_state *state, const real *x,
     }
     cost_plane(problem->x[HORIZON], plane);
     terminal = larger(dot(plane, problem->x[HORIZON], NX) + plane[NX], 0);
-    problem->cost_unit = square_root((problem->fixed_cost + terminal) / COST_PULL);
-    set->y[COST_BOUND] = terminal / problem->cost_unit;
+    problem->cost_unit = 0;
     set_tolerances(problem);
-    centre_on_iterate(problem);
     for (int k = 0; k < HORIZON; ++k)
         if (cut_input(problem, k, REAL(-0.02))) guess_row(set);
     for (int k = 0; k < HORIZON; ++k) {
         guess_offset(problem, cut_input_offset, k, INPUT_OFFSET(k), NU);
         if (k) guess_offset(problem, cut_state_offset, k, STATE_OFFSET(k), NX);
     }
+    problem->cost_unit =
+        square_root((problem->fixed_cost + iterate_cost(problem) + terminal) / COST_PULL);
+    set->y[COST_BOUND] = terminal / problem->cost_unit;
+    centre_on_iterate(problem);
     write_cost_row(problem, plane);
     guess_row(set);
     settle(set);

@@ -114,23 +114,26 @@ static int cut_state(const ftocp *problem, int k)
     return 1;
 }
 
+/* The plane is raised by its rounding error. Q can be very steep at the safe set's edge, and the
+ * plan then stays on the cheap side of the bend. */
 static void write_cost_row(const ftocp *problem, const real *plane)
 {
-    write_row(problem, HORIZON, plane, 0, -plane[NX], 0)[COST_BOUND] = -problem->cost_unit;
+    real size = magnitude(plane[NX]);
+    UNROLLED for (int i = 0; i < NX; ++i)
+        size += magnitude(plane[i]) * (magnitude(problem->x[HORIZON][i]) + magnitude(problem->x[0][i]));
+    write_row(problem, HORIZON, plane, 0, -plane[NX] - 4 * ROUNDOFF * size, 0)[COST_BOUND] =
+        -problem->cost_unit;
 }
 
 static int cut_cost(const ftocp *problem)
 {
     const real *x = problem->x[HORIZON];
-    real plane[NX + 1], noise;
+    real plane[NX + 1], cost;
     cost_plane(x, plane);
-    if (dot(plane, x, NX) + plane[NX] < 0) clear(plane, NX + 1); /* Q is nowhere negative */
-    noise = magnitude(plane[NX]);
-    UNROLLED for (int i = 0; i < NX; ++i)
-        noise += magnitude(plane[i]) * (magnitude(x[i]) + magnitude(problem->x[0][i]));
-    if (dot(plane, x, NX) + plane[NX] - problem->set.y[COST_BOUND] * problem->cost_unit <=
-        problem->cost_tolerance + 8 * ROUNDOFF * noise)
+    cost = dot(plane, x, NX) + plane[NX];
+    if (larger(cost, 0) - problem->set.y[COST_BOUND] * problem->cost_unit <= problem->cost_tolerance)
         return 0;
+    if (cost < 0) clear(plane, NX + 1); /* Q is nowhere negative */
     write_cost_row(problem, plane);
     return 1;
 }

@@ -102,6 +102,13 @@ ALWAYS_INLINE size_t simplex_scan(const simplex *lp, int dimension)
     return chosen;
 }
 
+ALWAYS_INLINE int in_basis(const simplex *lp, int dimension, size_t id)
+{
+    UNROLLED for (int r = 0; r <= dimension; ++r)
+        if (lp->basis[r] == id) return 1;
+    return 0;
+}
+
 ALWAYS_INLINE size_t heaviest_column(const simplex *lp, int dimension)
 {
     size_t column = 0;
@@ -175,7 +182,7 @@ ALWAYS_INLINE unsigned simplex_choose(simplex *lp, int dimension, int with_cost,
         const real rise = climb_once(&lp->top, lp->dual, (real)with_cost);
         if (!(rise > 0)) break;
         gain += rise;
-        if (gain > noise && !greedy) break;
+        if (gain > noise && !greedy && !in_basis(lp, dimension, lp->top)) break;
     }
     if (gain > noise) return (unsigned)lp->top;
 #endif
@@ -197,9 +204,7 @@ ALWAYS_INLINE void simplex_phase(simplex *lp, int dimension, int with_cost, real
         if (!simplex_factor(lp, dimension)) return;
         simplex_duals(lp, dimension, with_cost);
         id = simplex_choose(lp, dimension, with_cost, pivots > 3 * dimension, residual > tolerated);
-        if (id == NO_COLUMN || pivots == PHASE_PIVOTS) return;
-        UNROLLED for (int r = 0; r <= dimension; ++r)
-            if (lp->basis[r] == id) return;
+        if (id == NO_COLUMN || pivots == PHASE_PIVOTS || in_basis(lp, dimension, id)) return;
         if (!simplex_pivot(lp, dimension, with_cost, id)) return;
     }
 }
