@@ -40,7 +40,7 @@ SOLVED = {
     "velocity unweighted": {"Q": [1, 0]},
     "no state weight": {"Q": 0},
     "smallest sizes": {"A": [[1.2]], "B": [[1]], "horizon": 1, "starts": [[3]]},
-    "flat W, no margin": {"disturbance": {"lower": -0.1, "upper": 0.1, "E": [[0], [1]]}, "margin": 0},
+    "flat W alone": {"disturbance": {"lower": -0.1, "upper": 0.1, "E": [[0], [1]]}, "margin": 0},
     "unbounded input": {"input": (-INF, INF)},
     "euclidean": {"distance": "euclidean"},
     "long horizon": {"horizon": 8, "iterations": 1},

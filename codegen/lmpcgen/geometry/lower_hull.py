@@ -74,7 +74,7 @@ class LowerHull:
         corners = self.points[self.simplices]
         edges = (corners[:, 1:] - corners[:, :1]).transpose(0, 2, 1)
         if edges.shape[1] != edges.shape[2]:
-            return np.linalg.pinv(edges)
+            return np.asarray(np.linalg.pinv(edges), dtype=float)
         regular = np.linalg.det(edges) != 0  # triangulating a facet can leave flat simplices
         inverses = np.zeros_like(edges)
         inverses[regular] = np.linalg.inv(edges[regular])

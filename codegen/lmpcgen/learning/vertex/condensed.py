@@ -1,6 +1,7 @@
 """One variant of the FTOCP with the states eliminated, and its robust rows as an oracle."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class RobustRows:
         self.entries = gain_entries(plant, feedback_steps if self.unit else 0)
         self.centre = prediction.lqr_gains[self.entries] * self.unit
         self._gains = np.zeros_like(prediction.lqr_gains)
-        parts = []
+        parts: list[tuple[Any, ...]] = []  # by_state, noise, by_input, limit, robust, step
         for k in range(N):
             robust = float(k < feedback_steps)
             rows = plant.U.H @ prediction.pick[k]

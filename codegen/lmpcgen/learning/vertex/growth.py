@@ -9,7 +9,7 @@ itself: if A p + B u + w = (1 - 1/k) p + s/k with s in the set, the larger hull 
 That is one step of the plant sped up k times, so such plants take long strides first.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +46,7 @@ def grown(columns: Columns) -> tuple[Columns, bool]:
         final = ENOUGH[plant.n] * largest.volume
         wanted = max(STRIDE * volume, largest.volume / STRIDE**ROUNDS)
         wanted = final if wanted > 0.7 * final else wanted
-    shell, stalled = _shell(columns, lambda hull: hull.volume >= wanted, thrifty=True)
+    shell, stalled = _shell(columns, wanted)
     larger = with_shell(columns, shell.vertices)
     reached = larger.safe_set.volume
     return larger, not stalled and 1.002 * volume < reached < final
@@ -57,29 +57,26 @@ def grown_to(columns: Columns, x: Array) -> Columns:
     while True:
         volume = columns.safe_set.volume
         wanted = max(STRIDE**2 * volume, 1e-3 * float(np.abs(x).max()) ** len(x))
-        shell, stalled = _shell(
-            columns, lambda hull, most=wanted: hull.volume >= most or hull.facets.excess(x) <= 0
-        )
+        shell, stalled = _shell(columns, wanted, x)
         columns = with_shell(columns, shell.vertices)
         if stalled or shell.facets.excess(x) <= 0 or columns.safe_set.volume <= 1.0001 * volume:
             return columns
 
 
-def _shell(
-    columns: Columns, done: Callable[[Hull], bool], *, thrifty: bool = False
-) -> tuple[Hull, bool]:
-    """A larger invariant set that satisfies `done` if possible, and whether growth has stalled.
+def _shell(columns: Columns, volume: float, x: Array | None = None) -> tuple[Hull, bool]:
+    """A larger invariant set that has that volume or holds x, and whether growth stalled first.
 
-    If `thrifty`, it also stalls once twice the vertices, or many steps, have bought little volume.
+    With no x to reach, it also stalls once twice the vertices, or many steps, buy little volume.
     """
     n, passed = columns.plant.n, []
     for step, hull in enumerate(shells(columns)):
-        if done(hull) or step >= MOST_STEPS[n]:
+        holds = x is not None and hull.facets.excess(x) <= 0
+        if holds or hull.volume >= volume or step >= MOST_STEPS[n]:
             return hull, False
         count = len(hull.corners)
         passed.append((count, hull.volume))
-        if thrifty and hull.volume:
-            simpler = [volume for fewer, volume in passed if count >= max(2 * fewer, 10 * n**3)]
+        if x is None and hull.volume:
+            simpler = [size for fewer, size in passed if count >= max(2 * fewer, 10 * n**3)]
             if simpler and hull.volume < (1 + 0.006 * n) * simpler[-1]:
                 break
             if step >= PATIENCE and hull.volume < 1.0005 * passed[-PATIENCE][1]:

@@ -41,7 +41,8 @@ def closed_loop(columns: Columns, planner: Planner, start: Array) -> ClosedLoop 
     Where a solve fails, the run follows the last plan and then the safe policy.
     """
     plant, verifier = columns.plant, Verifier(columns)
-    x, states, inputs, plans = on_grid(start), [], [], []
+    states: list[Array] = []
+    x, inputs, plans = on_grid(start), [], []
     ahead: list[Array] = []
     first_cost = 0.0
     while len(states) < LONGEST and not columns.goal.contains(x):
