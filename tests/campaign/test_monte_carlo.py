@@ -74,11 +74,12 @@ def test_a_dask_cluster_gives_the_same_runs_without_the_folder(library_of, tmp_p
 def test_the_c_and_the_reference_meet_the_same_starts_and_disturbances(library_of):
     library = library_of("one-state")
     settings = {"runs": 8, "steps": 6, "disturbance": "vertex"}
-    ours, reference = monte_carlo(library.path, **settings), monte_carlo(library.table, **settings)
-    safe = monte_carlo(library.path / "table.npz", policy="safe", **settings)
-    assert ours.passed and reference.passed and safe.passed
+    ours = monte_carlo(library.path, policy="safe", **settings)
+    reference = monte_carlo(library.path / "table.npz", policy="safe", **settings)
+    lmpc = monte_carlo(library.table, **settings)
+    assert ours.passed and reference.passed and lmpc.passed
     assert ours.costs == pytest.approx(reference.costs, rel=1e-3, abs=1e-6)
-    for one, other in zip(ours.runs, safe.runs, strict=True):
+    for one, other in zip(ours.runs, lmpc.runs, strict=True):
         assert one.states[0] == other.states[0]
         assert np.allclose(*(disturbances(library.table, run) for run in (one, other)))
 
@@ -119,10 +120,17 @@ def test_disturbances_stay_in_W(library_of, kind, disturbance):
     assert (nearest.max() < 1e-9) == (disturbance != "random")
 
 
-@pytest.mark.parametrize("kind", ["paper", "tube"])
-def test_the_campaign_would_notice_a_W_that_is_slightly_too_large(library_of, kind):
-    """So a campaign that passes has come within 2% of W of the guarantee's edge."""
-    library = library_of(kind)
+def test_the_adversary_of_a_tube_nears_the_worst_input_that_W_can_cause(library_of):
+    library = library_of("cartpole")
+    problem, K = library.table.problem, library.table.K
+    powers = [np.linalg.matrix_power(problem.A + problem.B @ K, k) for k in range(25)]
+    worst = problem.W.support(K[0] @ np.array(powers)).sum()
+    settings = {"runs": 40, "steps": 100, "starts": problem.x_op, "disturbance": "adversarial"}
+    assert max(run.inputs.max() for run in monte_carlo(library, **settings).runs) >= 0.95 * worst
+
+
+def test_the_adversaries_would_notice_a_W_that_is_slightly_too_large(library_of):
+    library = library_of("paper")
     problem, controller = library.table.problem, lmpcgen.HostController(library)
     larger = replace(problem, W=problem.W.mapped(1.02 * np.eye(problem.n)))
     table, lost = replace(library.table, problem=larger), 0

@@ -24,6 +24,8 @@ BREAKDOWNS = [*((fault, None) for fault in BLATANT), (Fault.NONE, 0)]
 FOR_EVER = 1000
 
 every_optimiser = pytest.mark.parametrize("kind", WITH_OPTIMISER)
+# The cart-pole's horizon is too short to reach past its tube.
+every_wider_domain = pytest.mark.parametrize("kind", sorted(WITH_OPTIMISER.keys() - {"cartpole"}))
 
 
 def during(first, length, breakdown):
@@ -68,7 +70,7 @@ def test_the_optimiser_takes_over_again_after_a_breakdown(library_of, kind):
         assert run.statuses[2:] == (Status.OK, Status.OK)
 
 
-@every_optimiser
+@every_wider_domain
 def test_a_breakdown_beyond_the_safe_set_resumes_the_last_plan(library_of, kind):
     """There the safe policy is undefined, so only the last plan can keep the guarantee."""
     library, resumed = library_of(kind), 0
@@ -84,7 +86,7 @@ def test_a_breakdown_beyond_the_safe_set_resumes_the_last_plan(library_of, kind)
     assert resumed, "no breakdown happened outside the safe set"
 
 
-@every_optimiser
+@every_wider_domain
 def test_a_first_step_beyond_the_safe_set_admits_that_it_has_no_plan(library_of, kind):
     library = library_of(kind)
     (start,) = beyond_safe_set(library, 1)

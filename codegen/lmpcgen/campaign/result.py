@@ -26,7 +26,8 @@ class Campaign:
         """The summed stage cost of each run."""
         states = np.vstack([run.states[:-1] for run in self.runs])
         inputs = np.vstack([run.inputs for run in self.runs])
-        return stage_costs(self.table, states, inputs).reshape(len(self.runs), -1).sum(axis=1)
+        stages = stage_costs(self.table, states, inputs)
+        return np.asarray(stages.reshape(len(self.runs), -1).sum(axis=1))
 
     @property
     def violations(self) -> int:

@@ -26,8 +26,8 @@ def choose_starts(
         given = _rows(starts, table.problem.n)
         return given[np.arange(count) % len(given)]
     if starts not in get_args(Place):
-        places = ", ".join(get_args(Place))
-        raise InputError(f"starts: {starts!r} is not known. Give rows of states, or: {places}.")
+        known = ", ".join(get_args(Place))
+        raise InputError(f"starts: {starts!r} is not known. Give rows of states, or: {known}.")
     places = _MIXED if starts == "mixed" else (starts,)
     share = math.ceil(count / len(places))
     pools = [_drawn(table, place, share, rng) for place in places]
