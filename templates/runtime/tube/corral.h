@@ -14,15 +14,10 @@ typedef PRIVATE_TYPE(corral) corral;
 
 static real split_by_edges(const corral *c, real *vector, real *along)
 {
-    real held[NX], rest = 0;
-    if (c->factored == NX) {
-        transform(c->Q, NX, vector, along);
-        clear(vector, NX);
-    } else {
-        state_copy(held, vector);
-        rest = orthogonalise(NX, c->Q, c->factored, held, along);
-        state_copy(vector, held);
-    }
+    real held[NX], rest;
+    state_copy(held, vector);
+    rest = orthogonalise(NX, c->Q, c->factored, held, along);
+    state_copy(vector, held);
     return rest;
 }
 
@@ -126,7 +121,7 @@ static int factor_edges(corral *c)
         whole = state_dot(edge, edge);
         rest = split_by_edges(c, edge, along);
         for (int k = 0; k < j; ++k) slope -= c->slopes[k] * along[k];
-        if (rest > ROUNDOFF * ROUNDOFF * ROUNDOFF * whole + REAL(1e-24)) {
+        if (j < NX && rest > ROUNDOFF * ROUNDOFF * ROUNDOFF * whole + REAL(1e-24)) {
             const real size = square_root(rest), inverse = 1 / size;
             for (int i = 0; i < NX; ++i) c->Q[j * NX + i] = inverse * edge[i];
             for (int k = 0; k < j; ++k) c->R[PACKED(j) + k] = along[k];
@@ -164,7 +159,10 @@ static void set_rates(corral *c, const real *step)
 static void settle_on_edges(const corral *c, real *a)
 {
     real along[NX];
-    split_by_edges(c, a, along);
+    if (c->factored == NX)
+        clear(a, NX);
+    else
+        split_by_edges(c, a, along);
     add_rows(a, -1, c->Q, c->factored, c->slopes);
 }
 

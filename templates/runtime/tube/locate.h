@@ -5,7 +5,7 @@
  */
 
 #define LOCATE_ROUNDS 4
-#define LOCATE_GAP REAL(1e-4) /* of the cost, which the answer may lose */
+#define LOCATE_GAP REAL(5e-5) /* of the cost, which the answer may lose */
 
 /* Writes the vertex of O that is cheapest at these prices, and returns its promise. */
 static real best_vertex(const corral *c, const real *prices, corral_member *candidate)

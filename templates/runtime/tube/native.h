@@ -6,7 +6,7 @@
  * finds a first plan for a state outside the safe set.
  */
 
-#define SEARCH_ROUNDS 5
+#define SEARCH_ROUNDS 6
 #define SEARCH_GAP REAL(1e-5) /* of the cost, which the answer may lose */
 
 /* The first rows of each kind are the identity, so the entries hold the pairs too. */
@@ -116,6 +116,18 @@ static plan_quality descend(search *s, corral *c, real cost)
     return PLAN_CUT_SHORT;
 }
 
+/* Closes the gaps that a long search leaves between the pairs, with the gain to keep them near. */
+static void mend_pairs(nominal_plan *plan)
+{
+    for (real *next = plan->values + PAIR; next != WEIGHTS(plan); next += PAIR) {
+        real gap[NX], feedback[NU];
+        gap_to(next, next - PAIR, gap);
+        transform(tube_gain, NU, gap, feedback);
+        for (int i = 0; i < NX; ++i) next[i] -= gap[i];
+        for (int i = 0; i < NU; ++i) next[NX + i] -= feedback[i];
+    }
+}
+
 /* A round starts from the draft's true numbers, from which rounding lets the search drift. */
 static plan_quality search_plan(policy_state *state, real cost)
 {
@@ -129,15 +141,14 @@ static plan_quality search_plan(policy_state *state, real cost)
     for (; c->count < (int)draft->count; ++c->count)
         set_column(c->members + c->count, draft->columns[c->count], WEIGHTS(draft)[c->count]);
     for (int round = 0; round < SEARCH_ROUNDS; ++round) {
-        const int moved = restore_limits(s);
         real end[NX], miss[NX], squared;
+        if (!restore_limits(s)) break;
         store_pairs(s, draft);
-        if (moved < 0) break;
         mixed_state(draft, end);
         gap_to(end, LAST_PAIR(draft), miss);
         for (int i = 0; i < NX; ++i) miss[i] *= miss_factor[i];
         squared = state_dot(miss, miss);
-        if (!moved && before <= 1024 * MISS_LIMIT && squared <= MISS_LIMIT) break;
+        if (before <= 16 * MISS_LIMIT && squared <= 2 * MISS_LIMIT) break;
         before = squared;
         set_gradient(s, draft, miss);
         guess_rows(s);
@@ -147,6 +158,10 @@ static plan_quality search_plan(policy_state *state, real cost)
         arrive(s);
         store_pairs(s, draft);
         if (quality != PLAN_OPTIMAL) break;
+        if (before > 16 * MISS_LIMIT) {
+            mend_pairs(draft);
+            load_pairs(s, draft);
+        }
     }
     return quality;
 }

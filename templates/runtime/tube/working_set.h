@@ -178,10 +178,9 @@ static void travel(search *s, real step_size, real length)
 }
 
 /* Brings one entry after another within its limits, wherever that takes the plan's end.
- * Returns 0 if none was outside, 1 if some were, or -1 if it cannot be done. */
+ * Returns 0 if it cannot be done. */
 static int restore_limits(search *s)
 {
-    int moved = 0;
     s->count = s->factored = 0;
     start_travelling(s);
     for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
@@ -190,9 +189,8 @@ static int restore_limits(search *s)
             const real *response = response_of(entry);
             real squared, length;
             int other;
-            if (s->budget == 0) return -1;
+            if (s->budget == 0) return 0;
             --s->budget;
-            moved = 1;
             factor_rows(s, 0);
             clear(s->step, VARIABLES);
             long_add(s->step, sign_of(row), response);
@@ -201,12 +199,12 @@ static int restore_limits(search *s)
                 drop_row(s, other);
                 continue;
             }
-            if (!(squared > 256 * ROUNDOFF * ROUNDOFF * size_of(row) * size_of(row))) return -1;
+            if (!(squared > 256 * ROUNDOFF * ROUNDOFF * size_of(row) * size_of(row))) return 0;
             length = excess * path_tolerance[entry % STAGE] / squared;
             if ((other = limit_by_rows(s, square_root(squared), &length)) != NO_ROW) add_row(s, other);
             travel(s, square_root(squared), length);
             arrive(s);
         }
     }
-    return moved;
+    return 1;
 }
