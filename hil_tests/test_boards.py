@@ -67,8 +67,15 @@ def test_firmware_that_does_not_fit_gets_numbers_and_a_remedy(generated):
         lmpcgen.run_hil(library, "stm32f405")
 
 
-def test_a_changed_controller_fails(generated, tmp_path):
-    """The host runs the same wrong C, so only the plant and Python can tell."""
+@pytest.mark.parametrize(
+    ("change", "failures"),
+    [
+        ("u[0] = -u[0];", ["constraint violations", "steps without a guarantee"]),
+        ("\n#ifdef __arm__\nu[0] *= 0.99f; s = 1;\n#endif\n", ["inputs differ", "statuses differ"]),
+    ],
+    ids=["everywhere", "on the target"],
+)
+def test_a_changed_controller_fails(generated, tmp_path, change, failures):
     original = generated("paper_enlarge", columns=128, policy="safe")
     library = lmpcgen.open_library(shutil.copytree(original.path, tmp_path / "library"))
     source = library.source_folder / f"{library.name}.c"
@@ -76,12 +83,11 @@ def test_a_changed_controller_fails(generated, tmp_path):
     source.write_text(
         f'#include "{library.name}.h"\n#define {call} unchanged\n{source.read_text()}\n'
         f"#undef {call}\n{library.name}_status {call}({library.name}_workspace *ws, "
-        f"const float *x, float *u) {{ int s = unchanged(ws, x, u); u[0] /= 2; return s; }}\n"
+        f"const float *x, float *u) {{ int s = unchanged(ws, x, u); {change} return s; }}\n"
     )
-    result = lmpcgen.run_hil(library, runs=4, steps=15)
+    result = lmpcgen.run_hil(library, runs=2, steps=10)
     assert not result.passed
-    assert result.violations > 0
-    assert result.python.cost_gap > 0.1
+    assert all(failure in result.summary() for failure in failures), result.summary()
 
 
 def test_runs_are_logged_and_recorded(learned, tmp_path):

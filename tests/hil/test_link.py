@@ -1,7 +1,9 @@
 """What the host says of a port that has no usable firmware behind it."""
 
 import os
+import shutil
 import struct
+from dataclasses import replace
 
 import pytest
 
@@ -89,3 +91,11 @@ def test_firmware_that_cannot_serve(sources, protocol, real_size, message):
 def test_bad_settings_name_their_field(generated, options, field):
     with pytest.raises(InputError, match=f"^{field}"):
         lmpcgen.run_hil(generated("scalar"), **options)
+
+
+def test_a_swapped_table_is_refused(generated, tmp_path):
+    library = generated("scalar")
+    folder = shutil.copytree(library.path, tmp_path / "library")
+    lmpcgen.save_table(replace(library.table, J=2 * library.table.J), folder / "table.npz")
+    with pytest.raises(CheckError, match="not the table"):
+        lmpcgen.run_hil(folder)

@@ -1,6 +1,7 @@
 """Closed-loop cost against the LMPC's work budget."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 from suite.emulation import milliseconds
 from suite.page import table
@@ -8,26 +9,29 @@ from suite.workshop import Workshop
 
 TITLE = "Cost against budget"
 RUNS = 60
+BUDGETS = (0, 4, 8, 16, 24, 32, 48, 64, 96)
 
 
 def measure(shop: Workshop) -> Iterator[str]:
     library = shop.paper()
     full = shop.measure(library, runs=RUNS)
-    rows = []
-    for budget in (0, 4, 8, 16, 24, 32, 48, 64, 96, library.budget):
-        each = shop.measure(library, runs=RUNS, budget=budget)
-        if budget == library.budget or each.fallbacks:
-            rows.append(
-                [
-                    f"{budget} (default)" if budget == library.budget else budget,
-                    each.work.median,
-                    each.work.worst,
-                    milliseconds(each.work.worst),
-                    f"{each.fallbacks / each.work.steps:.1%}",
-                    f"{each.cost / full.cost:.5f}",
-                    each.violations,
-                ]
-            )
+    limited = (shop.measure(library, runs=RUNS, budget=budget) for budget in BUDGETS)
+    binding = takewhile(lambda each: each.fallbacks, limited)
+    rows = [
+        [
+            budget,
+            each.work.median,
+            each.work.worst,
+            milliseconds(each.work.worst),
+            f"{each.fallbacks / each.work.steps:.1%}",
+            f"{each.cost / full.cost:.5f}",
+            each.violations,
+        ]
+        for budget, each in [
+            *zip(BUDGETS, binding, strict=False),
+            (f"{library.budget} (default)", full),
+        ]
+    ]
     yield (
         f"The same LMPC library under `NAME_set_budget`, over the same {len(full.runs)} runs. "
         "Choose the largest budget whose worst step fits the sample period. The cost is that of "

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from lmpcgen.control.simulation import Status
+from lmpcgen.emit.sources import table_hash
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.hil.emulator import emulate
 from lmpcgen.hil.frames import PROTOCOL, Command
@@ -184,6 +185,11 @@ def open_target(
     `timeout` is the time in seconds after which a request has failed.
     """
     library = open_library(library)
+    if table_hash(library.table) != library.table_hash:
+        raise CheckError(
+            f"{library.path / 'table.npz'} is not the table that this library was generated "
+            "from. Run `lmpcgen generate` again."
+        )
     chosen, sources = find_board(board or default_board(library)), Sources.of(library)
     if timeout is None:
         timeout = _PATIENT if port is None or library.backend == "cvxpygen" else _PROMPT
