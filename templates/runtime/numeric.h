@@ -90,11 +90,18 @@ ALWAYS_INLINE void copy(real *to, const real *from, int length)
     UNROLLED for (int i = 0; i < length; ++i) to[i] = from[i];
 }
 
+/* Hidden from the compiler, which would turn a loop over it into a byte-by-byte memset. */
+ALWAYS_INLINE real zero(void)
+{
+    real value = 0;
+#if HAS_ARM_FPU
+    __asm__("" : "+t"(value));
+#endif
+    return value;
+}
+
 ALWAYS_INLINE void clear(real *values, int length)
 {
-    real zero = 0;
-#if HAS_ARM_FPU
-    __asm__("" : "+t"(zero)); /* or the loop becomes a call of a memset that goes byte by byte */
-#endif
-    UNROLLED for (int i = 0; i < length; ++i) values[i] = zero;
+    const real value = zero();
+    UNROLLED for (int i = 0; i < length; ++i) values[i] = value;
 }

@@ -79,6 +79,7 @@ ALWAYS_INLINE real split_kernel(int length, const active_set *set, const real *v
         real *along = set->along;
         for (const real *q = set->Q; q != end; q += VARIABLES, ++along) {
             const real share = long_dot(length, q, rest);
+            if (!(magnitude(share) > 0)) continue; /* the rows are sparse */
             long_add(length, rest, -share, q);
             *along += share;
         }
@@ -175,8 +176,11 @@ ALWAYS_INLINE void refine_kernel(int length, const active_set *set)
     real y[VARIABLES];
     long_copy(length, y, set->y);
     /* Row j is at right angles to the later columns of Q, so each move keeps the earlier rows. */
-    for (int j = 0; j < set->active; ++j, row += ROW_LENGTH, q += VARIABLES)
-        long_add(length, y, (row[VARIABLES] - long_dot(length, row, y)) / set->R[PACKED(j) + j], q);
+    for (int j = 0; j < set->active; ++j, row += ROW_LENGTH, q += VARIABLES) {
+        const real drift = row[VARIABLES] - long_dot(length, row, y);
+        if (magnitude(drift) > 2 * ROUNDOFF * magnitude(row[VARIABLES]))
+            long_add(length, y, drift / set->R[PACKED(j) + j], q);
+    }
     long_copy(length, set->y, y);
 }
 
@@ -220,25 +224,30 @@ static void settle(active_set *set)
 
 #define SAVED_REALS (NOMINAL_VARIABLES * (2 * NOMINAL_VARIABLES + 4) + PACKED(NOMINAL_VARIABLES))
 
-static real *transfer(real *live, real *saved, int length, int restoring)
+ALWAYS_INLINE real *transfer(real *live, real *saved, int length, int restoring)
 {
     copy(restoring ? live : saved, restoring ? saved : live, length);
     return saved + length;
 }
 
-/* Saves a set in the nominal variables behind its own memory, or restores it with no gains. */
+/* For a vector in the nominal variables, which it extends by gains of zero. */
+static real *transfer_vector(real *live, real *saved, int restoring)
+{
+    long_copy(NOMINAL_VARIABLES, restoring ? live : saved, restoring ? saved : live);
+    FULLY_UNROLLED for (int i = NOMINAL_VARIABLES; i < VARIABLES; ++i) live[i] = zero();
+    return saved + NOMINAL_VARIABLES;
+}
+
+/* Saves a set in the nominal variables behind its own memory, or restores it. */
 static void keep_nominal(active_set *set, int active, int restoring)
 {
-    real *saved = set->y + ACTIVE_SET_REALS;
+    real *saved = transfer_vector(set->y, set->y + ACTIVE_SET_REALS, restoring);
+    saved = transfer_vector(set->centre, saved, restoring);
     set->active = active;
-    for (int j = 0; j <= active; ++j) {
-        real *const a = j < active ? set->rows + j * ROW_LENGTH : set->y;
-        real *const b = j < active ? set->Q + j * VARIABLES : set->centre;
-        saved = transfer(a, saved, NOMINAL_VARIABLES, restoring);
-        saved = transfer(b, saved, NOMINAL_VARIABLES, restoring);
-        clear(a + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
-        clear(b + NOMINAL_VARIABLES, VARIABLES - NOMINAL_VARIABLES);
-        if (j < active) saved = transfer(a + VARIABLES, saved, 1, restoring);
+    for (int j = 0; j < active; ++j) {
+        saved = transfer_vector(set->Q + j * VARIABLES, saved, restoring);
+        saved = transfer_vector(set->rows + j * ROW_LENGTH, saved, restoring);
+        saved = transfer(set->rows + j * ROW_LENGTH + VARIABLES, saved, 1, restoring);
     }
     saved = transfer(set->multipliers, saved, active, restoring);
     transfer(set->R, saved, PACKED(active), restoring);
