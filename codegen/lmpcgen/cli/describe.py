@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmpcgen import Library, Table
-    from lmpcgen.table.model import Iteration
 
 Description = tuple[dict[str, Any], str]
 _MOST_LINES = 12
+_SMALL_SHARE = 0.5
 
 
 def table(learned: Table, path: Path) -> Description:
@@ -37,11 +37,13 @@ def table(learned: Table, path: Path) -> Description:
         "notes": notes,
     }
     lines = [f"Wrote {path}: {learned.columns} columns, by the {learned.method} method."]
-    lines += _costs(learned.history)
+    lines += _costs(learned)
     if volume is not None:
         lines.append(f"  safe set: volume {volume:.5g}")
         if learned.share is not None:
             lines[-1] += f", {learned.share:.1%} of the largest robust control invariant set"
+    if not problem.learning.explore and (learned.share or 1) < _SMALL_SHARE:
+        lines.append('  to start from more states, set explore = "auto" under [learning]')
     return facts, "\n".join(lines + [f"Note: {note}" for note in notes])
 
 
@@ -57,16 +59,18 @@ def library(made: Library) -> Description:
     return facts, "\n".join(lines + [f"Note: {note}" for note in made.notes])
 
 
-def _costs(history: tuple[Iteration, ...]) -> list[str]:
+def _costs(learned: Table) -> list[str]:
     """One line per start of the task: its cost in each iteration."""
-    runs = [entry for entry in history if entry.kind in ("first", "task") and entry.start]
+    runs = [entry for entry in learned.history if entry.kind in ("first", "task") and entry.start]
     lines = []
     for start, group in groupby(sorted(runs, key=lambda e: e.start or ()), lambda e: e.start or ()):
         costs = [f"{entry.cost:.7g}" for entry in group if entry.cost is not None]
         if len(costs) > 6:
             costs[3:-2] = ["..."]
         if costs:
-            where = ", ".join(f"{value:g}" for value in start)
+            pairs = zip(start, learned.scale, strict=True)
+            shown = (x if abs(x) > 1e-9 * size else 0 for x, size in pairs)
+            where = ", ".join(f"{value:g}" for value in shown)  # without the noise of scaling
             lines.append(f"  cost from [{where}]: {' -> '.join(costs)}")
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"  and {len(lines) - _MOST_LINES} more starts; --json lists all"]
