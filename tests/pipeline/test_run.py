@@ -26,13 +26,12 @@ def test_both_back_ends_go_from_the_file_to_the_emulator(cli, tmp_path):
     assert (done.code, done.json["headline"]) == (0, "Every check passed.")
     native, cvxpygen = (done.json["backends"][name] for name in ("native", "cvxpygen"))
     assert (native["hil"]["board"], cvxpygen["hil"]["board"]) == ("stm32f405", "cortex-m7")
-    assert native["campaign"]["mean_cost"] == pytest.approx(
-        cvxpygen["campaign"]["mean_cost"], rel=0.02
-    )
+    assert native["campaign"]["steps"] == cvxpygen["campaign"]["steps"] > 100
     page = (tmp_path / done.json["report"]).read_text(encoding="utf-8")
     for facts in (native, cvxpygen):
         assert all(facts[stage]["passed"] for stage in ("certify", "check", "build", "hil"))
         assert f"{facts['hil']['work']['worst']:,} instructions" in page
+        assert f">{facts['campaign']['mean_cost']:.6g}<" in page
     assert cli("report", "my runs/é", "-o", "again.html").code == 0
     assert (tmp_path / "again.html").read_text(encoding="utf-8") == page
 

@@ -50,7 +50,9 @@ def generate(
     if Path(folder).exists() and not Path(folder).is_dir():
         raise InputError(f"output: {folder} is a file. Name a folder.")
     if backend == "native" and solver is not None:
-        raise InputError("solver: only cvxpygen takes one. Add --backend cvxpygen, or leave it out.")
+        raise InputError(
+            "solver: only cvxpygen takes one. Add --backend cvxpygen, or leave it out."
+        )
     options = Options(
         name=check_name(full.problem.name if name is None else name),
         backend=backend,
@@ -101,7 +103,9 @@ def _assemble(
         from lmpcgen.emit.cvxpygen.solvers import DEFAULT_SOLVER, generate_solvers
 
         solver = solver or DEFAULT_SOLVER
-        solvers = generate_solvers(options.name, emission.programs, solver)
+        solvers = generate_solvers(
+            options.name, emission.programs, solver, no_margin=not table.margin
+        )
         files |= solvers.files
         notes += solvers.notes
     library = Library(
@@ -129,8 +133,8 @@ def _prove(library: Library, files: Files) -> dict[str, Any] | None:
         result = certify(draft.path)
     if not result.passed:
         raise CheckError(
-            f"{result.summary()}\nNothing was written. Learn the table again, with a larger "
-            "learning.margin, or use --precision float64."
+            f"{result.summary()}\nNothing was written. Learn the table again, with "
+            "learning.margin left out or larger, or use --precision float64."
         )
     return result.as_dict()
 

@@ -16,8 +16,8 @@ from lmpcgen.plots.regions import cut
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
-# Rays and rings. The coarse mesh is for functions that call a general solver at every point.
-_FINE, _COARSE = (240, 40), (36, 7)
+# Rays and rings: for a lookup at every point, a tube's cold start, and a general solver.
+_FINE, _MIDDLING, _COARSE = (240, 40), (48, 10), (36, 7)
 _LEVELS = 14
 _FLAT = "The safe set has no area in these states."
 
@@ -103,8 +103,8 @@ def _inputs(source: Table | Library, states: Array) -> Array:
 
 def _mesh(table: Table, shown: list[int], quick: bool) -> Array:
     rays, rings = _FINE if quick else _COARSE
-    if table.method == "tube":  # each ray takes an LP
-        rays = min(rays, 72)
+    if table.method == "tube" and quick:
+        rays, rings = _MIDDLING
     return cut(table, shown, rays, rings if len(shown) == 2 else 6 * rings)
 
 

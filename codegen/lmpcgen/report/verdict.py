@@ -74,7 +74,14 @@ def verdict_of(subject: Subject, trial: Trial) -> Verdict:
         problems.append(where + setback.message[:1].upper() + setback.message[1:])
     notes = [*subject.table.problem.notes, *subject.table.notes, *subject.notes]
     for library in subject.libraries:
-        notes += [f"{library.backend}: {note}" for note in library.notes if note not in notes]
+        for note in library.notes:
+            shared = all(note in other.notes for other in subject.libraries)
+            notes.append(note if shared else f"{library.backend}: {note}")
+    if not subject.table.margin and any(c.state == "failed" for c in rows.get("Violations", ())):
+        problems.append(
+            "With margin = 0, rounding alone can carry a state past a constraint that it touches. "
+            "Leave learning.margin out to get the guarantee."
+        )
     state, headline = _headline(subject, titles, rows)
     unique = (tuple(dict.fromkeys(texts)) for texts in (problems, legend, notes))
     return Verdict(state, headline, tuple(titles), rows, *unique)

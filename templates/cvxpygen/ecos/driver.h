@@ -2,6 +2,8 @@
 static const double *solve_cold(void)
 {
     ecos_workspace = NULL; /* set up afresh: the arena was emptied */
+    cpg_set_solver_feastol(LMPC_NO_MARGIN ? 1e-12 : 1e-10);
+    cpg_set_solver_abstol(1e-10); /* costs near the goal set are tiny */
     cpg_solve();
     if (ecos_flag == ECOS_OPTIMAL || ecos_flag == ECOS_OPTIMAL + ECOS_INACC_OFFSET) {
         return ecos_workspace->x;

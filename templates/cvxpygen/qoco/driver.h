@@ -4,9 +4,14 @@ static const double *solve_cold(void)
     qoco_solver = NULL; /* set up afresh: QOCO would keep the last solve's scaling */
     cpg_set_solver_max_iters(60);
     cpg_set_solver_bisect_iters(20);
-    cpg_set_solver_abstol(1e-8);
-    cpg_set_solver_reltol(1e-8);
+    cpg_set_solver_abstol(1e-10); /* costs near the goal set are tiny */
+    cpg_set_solver_reltol(1e-10);
+#if LMPC_NO_MARGIN
+    cpg_set_solver_kkt_static_reg(1e-13);
+    cpg_set_solver_kkt_dynamic_reg(1e-13);
+    cpg_set_solver_iter_ref_iters(3);
+#endif
     cpg_solve();
     /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
-    return CPG_Info.pri_res < 1e-5 ? qoco_solver->sol->x : NULL;
+    return CPG_Info.pri_res < 1e-6 ? qoco_solver->sol->x : NULL;
 }

@@ -1,4 +1,4 @@
-/* The one copy of QOCO, with the test for infeasibility that it lacks. */
+/* The one copy of QOCO, with what it lacks: a test for infeasibility, and its best iterate. */
 #include "solver.h"
 
 #include "sources.h"
@@ -31,7 +31,38 @@ static int infeasible(QOCOWorkspace *work)
     return bound < 0.0;
 }
 
+/* Where the feasible set has no interior, as at a vertex of the safe set, the iterates come very
+ * near the solution and may then leave it for good. */
+static struct {
+    double *x, error, cost, residual;
+} best;
+
 static unsigned char should_stop(QOCOSolver *solver)
 {
-    return converged(solver) || infeasible(solver->work);
+    QOCOSolution *now = solver->sol;
+    double *x = get_data_vectorf(solver->work->x);
+    const size_t bytes = (size_t)solver->work->data->n * sizeof(double);
+    const int ended = converged(solver) || now->iters + 1 == solver->settings->max_iters;
+    const double error = now->pres + 0.01 * (now->dres + fabs(now->gap)); /* feasibility first */
+    if (now->iters == 0) {
+        best.x = arena_malloc(bytes);
+        best.error = best.residual = DBL_MAX;
+    }
+    if (error < best.error) {
+        memcpy(best.x, x, bytes);
+        best.error = error;
+        best.cost = now->obj;
+        best.residual = now->pres;
+    }
+    if (ended || (best.error < 1e-7 && !(error < 1e-3))) {
+        memcpy(x, best.x, bytes);
+        now->obj = best.cost;
+        now->pres = best.residual;
+        return 1;
+    }
+    if (infeasible(solver->work)) {
+        now->pres = DBL_MAX;
+        return 1;
+    }
+    return 0;
 }

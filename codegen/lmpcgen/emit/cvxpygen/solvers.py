@@ -39,7 +39,7 @@ class Solvers:
 
 
 def generate_solvers(
-    name: str, programs: Sequence[Program], solver: str = DEFAULT_SOLVER
+    name: str, programs: Sequence[Program], solver: str = DEFAULT_SOLVER, *, no_margin: bool = False
 ) -> Solvers:
     """C for `NAME_solve_program(index, state, answer, cost)`, in src/NAME_solver/solve.h."""
     if solver not in SOLVERS:
@@ -47,7 +47,12 @@ def generate_solvers(
     compiler = host_compiler()
     translations = [translate(program, solver) for program in track(programs, "cvxpygen")]
     source = solver_source(solver)
-    values = {"name": name, "prefix": f"{name}_cpg_", "count": len(programs)}
+    values = {
+        "name": name,
+        "prefix": f"{name}_cpg_",
+        "count": len(programs),
+        "no_margin": no_margin,
+    }
 
     files = _fixed_files(solver)
     licences = source.licences | {"NOTICE.txt": files.pop("NOTICE.txt")}
