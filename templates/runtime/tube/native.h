@@ -47,7 +47,7 @@ static void set_gradient(search *s, const nominal_plan *plan, const real *miss)
 static void guess_rows(search *s)
 {
     s->count = s->factored = 0;
-    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
+    for (int entry = FIRST_ENTRY; entry < ENTRIES && s->limited; ++entry) {
         real excess;
         const int row = nearer_row(s, entry, &excess);
         if (excess > -1) add_row(s, row);
@@ -142,7 +142,11 @@ static plan_quality search_plan(policy_state *state, real cost)
         set_column(c->members + c->count, draft->columns[c->count], WEIGHTS(draft)[c->count]);
     for (int round = 0; round < SEARCH_ROUNDS; ++round) {
         real end[NX], miss[NX], squared;
-        if (!restore_limits(s)) break;
+        /* With no plan to start from, the way to the table is far shorter through the limits. */
+        s->limited = round > 0 || cost >= 0;
+        s->count = s->factored = 0;
+        start_travelling(s);
+        if (s->limited && !restore_limits(s)) break;
         store_pairs(s, draft);
         mixed_state(draft, end);
         gap_to(end, LAST_PAIR(draft), miss);
@@ -150,6 +154,7 @@ static plan_quality search_plan(policy_state *state, real cost)
         squared = state_dot(miss, miss);
         if (before <= 16 * MISS_LIMIT && squared <= 2 * MISS_LIMIT) break;
         before = squared;
+        if (!s->limited) before = VAST;
         set_gradient(s, draft, miss);
         guess_rows(s);
         quality = descend(s, c, cost);

@@ -84,11 +84,12 @@ static void factor_rows(search *s, const corral *c)
         UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) q[i] = c && i < NX ? 0 : response[i];
         if (c) transform(c->Q, c->factored, response, q);
         rest = split_by_rows(s, q, column);
-        if (j < PLAN_INPUTS && rest > 4 * ROUNDOFF * ROUNDOFF * size * size + REAL(1e-30)) {
+        if (j < PLAN_INPUTS && rest > ROUNDOFF * ROUNDOFF * ROUNDOFF * size * size + REAL(1e-30)) {
             const real inverse = 1 / (column[j] = square_root(rest));
             UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) q[i] *= inverse;
             ++s->factored;
         } else {
+            s->clear_until[s->rows[j] >> 1] = VAST; /* else rounding would bring it back at once */
             drop_row(s, j);
         }
     }
@@ -131,7 +132,7 @@ static real effect_on(int entry, const real *vector)
 static int limit_by_rows(search *s, real step_size, real *length)
 {
     int blocking = NO_ROW;
-    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
+    for (int entry = FIRST_ENTRY; entry < ENTRIES && s->limited; ++entry) {
         int kind, held = 0;
         real rate, value, room, move;
         if (s->travelled + *length * step_size < s->clear_until[entry]) continue;
@@ -181,8 +182,6 @@ static void travel(search *s, real step_size, real length)
  * Returns 0 if it cannot be done. */
 static int restore_limits(search *s)
 {
-    s->count = s->factored = 0;
-    start_travelling(s);
     for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
         real excess;
         for (int row = nearer_row(s, entry, &excess); excess > 2; row = nearer_row(s, entry, &excess)) {

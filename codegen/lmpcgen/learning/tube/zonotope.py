@@ -1,6 +1,7 @@
 """The tube's cross-section O: a zonotope that is invariant by construction."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -30,7 +31,8 @@ def invariant_generators(plant: Plant, K: Array) -> Array:
     invariant for any s that has such a G0; a longer chain is only tighter.
     """
     axes = _tightest_axes(plant)
-    inverse, radius = np.linalg.inv(axes), _radius(plant, axes)
+    inverse = np.linalg.inv(axes)
+    radius = _radius(plant, inverse)
     X, U = guarded_states(plant), guarded_inputs(plant, K)
     rows, room = np.vstack([X.H, U.H @ K]), np.r_[X.h, U.h] + 1e-9
     closed_loop, eye = plant.A + plant.B @ K, np.eye(plant.n)
@@ -57,13 +59,13 @@ def invariant_generators(plant: Plant, K: Array) -> Array:
     return np.hstack([block * fitting[1] for block in blocks[: fitting[0]]])
 
 
-def _radius(plant: Plant, axes: Array) -> Array:
-    """The half-widths along `axes` that hold W and the margin."""
-    rows = np.linalg.inv(axes)
+def _radius(plant: Plant, rows: Array) -> Array:
+    """The half-widths that hold W and the margin, between faces with these normals."""
     reach = np.maximum(plant.W.support(rows), plant.W.support(-rows))
     return np.asarray(reach + np.abs(rows) @ np.maximum(plant.margin, THINNEST))
 
 
+@lru_cache(maxsize=4)
 def _tightest_axes(plant: Plant) -> Array:
     """The edges of a small parallelotope around W, by exchanging one edge at a time."""
     W, axes = plant.W, np.eye(plant.n)
@@ -76,30 +78,34 @@ def _tightest_axes(plant: Plant) -> Array:
         pool += [a - b for a, b in combinations(points[:: 1 + len(points) // 17], 2)]
     pool = [edge / np.abs(edge).max() for edge in pool if edge.any()]
 
-    def log_volume(edges: Array) -> float:
-        if np.linalg.cond(edges) > 1e3:
-            return np.inf
-        return float(np.linalg.slogdet(edges)[1] + np.log(_radius(plant, edges)).sum())
+    def log_volumes(trials: Array) -> Array:
+        volumes = np.linalg.slogdet(trials)[1]
+        sound = volumes > -25
+        rows = np.linalg.inv(np.where(sound[:, None, None], trials, axes))
+        radii = _radius(plant, rows.reshape(-1, plant.n)).reshape(len(trials), -1)
+        sound &= np.abs(rows).sum(axis=2).max(axis=1) < 300
+        return np.where(sound, volumes + np.log(radii).sum(axis=1), np.inf)
 
-    def exchanged(edges: Array) -> Array:
+    def exchanged(edges: Array) -> tuple[float, Array]:
+        volume = float(log_volumes(edges[None])[0])
         for _ in range(2 * plant.n):
-            trials = [np.where(slot, new[:, None], edges) for slot in axes > 0 for new in pool]
-            best = min(trials, key=log_volume)
-            if log_volume(best) > log_volume(edges) - 1e-3:
+            trials = np.vstack([np.where(slot, np.array(pool)[..., None], edges) for slot in axes > 0])
+            volumes = log_volumes(trials).round(9)
+            if volumes.min() > volume - 1e-3:
                 break
-            edges = best
-        return edges
+            volume, edges = float(volumes.min()), trials[np.argmin(volumes)]
+        return volume, edges
 
     # Single exchanges cannot turn onto a flat W, so start from its own directions as well.
     spanning = W.E * (W.upper - W.lower) if W.corners is None else W.E @ W.corners.T
-    return min(exchanged(axes), exchanged(np.linalg.svd(spanning)[0]), key=log_volume)
+    return min(exchanged(axes), exchanged(np.linalg.svd(spanning)[0]), key=lambda f: f[0])[1]
 
 
 def _too_wide(plant: Plant, K: Array, axes: Array) -> NoSolutionError:
     """Names the constraint that the tube breaks, and the share of W that would fit."""
     X, U = guarded_states(plant), guarded_inputs(plant, K)
     rows, room = np.vstack([X.H, U.H @ K]), np.r_[X.h, U.h]
-    block, used = axes * _radius(plant, axes), np.zeros(len(rows))
+    block, used = axes * _radius(plant, np.linalg.inv(axes)), np.zeros(len(rows))
     for _ in range(MAX_GENERATORS // plant.n):
         used += np.abs(rows @ block).sum(axis=1)
         block = (plant.A + plant.B @ K) @ block
