@@ -8,7 +8,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 
 PACKAGES := sh .ci/packages.sh
 
-.PHONY: help demo test lint bench paper picture campaign clean
+.PHONY: help demo test lint bench paper picture sample campaign clean
 
 help:
 	@echo "make demo      the paper's problem, from its file to emulated microcontrollers"
@@ -17,6 +17,7 @@ help:
 	@echo "make bench     measure, and write docs/benchmarks.md"
 	@echo "make paper     the paper's tables and figures"
 	@echo "make picture   the README's picture"
+	@echo "make sample    generated/scalar, the library that is kept for reading"
 	@echo "make campaign  the full closed-loop safety campaign"
 	@echo "make clean     remove the virtual environment and the caches"
 
@@ -42,6 +43,10 @@ bench: $(VENV)/.has-bench
 paper picture campaign: $(VENV)/.has-base
 	@$(PACKAGES) host
 	$(BIN)/python benchmarks/$@.py
+
+sample: $(VENV)/.has-base
+	$(BIN)/lmpcgen learn examples/scalar.toml -o generated/scalar.npz
+	$(BIN)/lmpcgen generate generated/scalar.npz -o generated/scalar
 
 clean:
 	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache build dist

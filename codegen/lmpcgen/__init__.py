@@ -35,7 +35,7 @@ _HOMES = {
     "save_table": "table.storage",
     "Status": "control.simulation",
     "q_function": "control.reference",
-    "generate": "emit.generate",
+    "generate": "pipeline.generate",
     "Library": "library.folder",
     "open_library": "library.folder",
     "HostController": "library.host",
@@ -56,7 +56,6 @@ if TYPE_CHECKING:
     from lmpcgen.control.reference import q_function as q_function
     from lmpcgen.control.simulation import Status as Status
     from lmpcgen.crosscheck.check import check as check
-    from lmpcgen.emit.generate import generate as generate
     from lmpcgen.hil.bench import run_hil as run_hil
     from lmpcgen.learning.domain import region_of_attraction as region_of_attraction
     from lmpcgen.learning.learn import learn as learn
@@ -65,6 +64,7 @@ if TYPE_CHECKING:
     from lmpcgen.library.folder import Library as Library
     from lmpcgen.library.folder import open_library as open_library
     from lmpcgen.library.host import HostController as HostController
+    from lmpcgen.pipeline.generate import generate as generate
     from lmpcgen.pipeline.run import run as run
     from lmpcgen.problem.examples import write_example as write_example
     from lmpcgen.problem.file import load_problem as load_problem

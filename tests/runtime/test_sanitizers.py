@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from lmpcgen import Status
-from lmpcgen.emit.render import render
 from lmpcgen.library.host import compile_on_host
+from lmpcgen.support.render import render
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
 from runtime.saboteur import HERE, POSTLUDE, PRELUDE, Fault, Saboteur, harsh_run
 

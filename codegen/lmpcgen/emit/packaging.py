@@ -2,10 +2,10 @@
 
 import re
 
-from lmpcgen.emit.render import render
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem, Signal
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.render import render
 from lmpcgen.version import VERSION
 
 # Each file in the library's folder, and the folder that it lies in.

@@ -10,11 +10,11 @@ from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.cdata import rounded, rounded_towards
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.emit.plant_data import input_limits, plant_data
-from lmpcgen.emit.render import render
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import shipped
+from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
 

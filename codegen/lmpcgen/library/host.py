@@ -10,11 +10,11 @@ from typing import Any, Literal
 import numpy as np
 
 from lmpcgen.control.simulation import Status
-from lmpcgen.emit.render import render
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
+from lmpcgen.support.render import render
 from lmpcgen.support.tools import host_compiler
 
 _DECLARATIONS = """
@@ -118,9 +118,13 @@ def compile_on_host(library: Library, main: Path, output: Path, flags: Sequence[
     """Compile `main`, which includes NAME.c, with the library's other sources."""
     folder = library.source_folder.resolve()
     others = [str(p.resolve()) for p in library.sources if p.name != f"{library.name}.c"]
-    command = [*host_compiler(), "-std=c99", *flags, "-I", str(folder), str(main), *others]
+    # Clang fuses multiply-adds unless told not to, and `hil` expects the target's very bits.
+    language = ["-std=c99", "-ffp-contract=off"]
+    command = [*host_compiler(), *language, *flags, "-I", str(folder), str(main), *others]
     done = subprocess.run(
         [*command, "-o", str(output), "-lm"], capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
-        raise CheckError(f"{library.path} does not compile. Generate it again.\n{done.stderr[:3000]}")
+        raise CheckError(
+            f"{library.path} does not compile. Generate it again.\n{done.stderr[:3000]}"
+        )

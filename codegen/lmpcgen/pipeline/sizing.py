@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from lmpcgen.emit.generate import generate
 from lmpcgen.errors import InputError, LmpcgenError
 from lmpcgen.learning.thinning import thin
 from lmpcgen.library.folder import Library
+from lmpcgen.pipeline.generate import generate
 from lmpcgen.report.subject import Setback
 from lmpcgen.table.model import Table
 from lmpcgen.targets.build import build_firmware

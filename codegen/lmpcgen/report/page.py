@@ -3,7 +3,6 @@
 from itertools import groupby
 from pathlib import Path
 
-from lmpcgen.emit.render import render
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.report.figures import pictures
@@ -11,6 +10,7 @@ from lmpcgen.report.loops import try_out
 from lmpcgen.report.subject import Subject, open_subject
 from lmpcgen.report.verdict import Verdict, verdict_of
 from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
 

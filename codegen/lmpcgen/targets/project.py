@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from lmpcgen.emit.render import render
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.names import check_name
 from lmpcgen.support import tools
 from lmpcgen.support.files import shipped
+from lmpcgen.support.render import render
 from lmpcgen.targets.boards import Board, StockBoard
 
 Files = dict[str, bytes]  # by relative path

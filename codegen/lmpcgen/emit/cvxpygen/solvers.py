@@ -9,10 +9,10 @@ from pathlib import Path
 from lmpcgen.control.program import Program
 from lmpcgen.emit.cvxpygen.translate import Translation, translate
 from lmpcgen.emit.cvxpygen.vendor import solver_source
-from lmpcgen.emit.render import render
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.support.files import shipped
 from lmpcgen.support.progress import track
+from lmpcgen.support.render import render
 from lmpcgen.support.tools import host_compiler
 
 SOLVERS = ("qoco", "ecos")

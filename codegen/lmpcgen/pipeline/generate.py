@@ -60,7 +60,7 @@ def generate(
         precision=precision or ("float32" if backend == "native" else "float64"),
     )
     if flash_budget is not None:
-        from lmpcgen.emit.fitting import columns_that_fit
+        from lmpcgen.pipeline.fitting import columns_that_fit
 
         def draft(count: int, scratch: Path) -> None:
             write_library(*_assemble(full, scratch, options, count, solver, budget))

@@ -1,0 +1,87 @@
+/* The plant, and the way in and out of the scaled frame, in which the domain lies within +-1. */
+
+#define FAR_OUTSIDE REAL(2)
+
+/* What an optimiser can report. Any plan that it reports has been verified. */
+typedef enum { NO_PLAN, PLAN_CUT_SHORT, PLAN_OPTIMAL } plan_quality;
+
+/* What safe_input returns in place of 1 when its LP solver failed and a fallback stood in. */
+enum { STOOD_IN = 2 };
+
+/* Tests define this to overwrite an optimiser's answer, or its verdict, before verification. */
+#ifndef TAMPER_WITH
+#define TAMPER_WITH(answer, length, solved) ((void)0)
+#endif
+
+/* next = A x + B u, where next is not x. */
+ALWAYS_INLINE void successor(const real *x, const real *u, real *next)
+{
+    UNROLLED for (int i = 0; i < NX; ++i)
+        next[i] = dot(plant_A + i * NX, x, NX) + dot(plant_B + i * NU, u, NU);
+}
+
+/* Returns 0 for a state that is far outside the domain, or not finite. */
+ALWAYS_INLINE int scale_state(const real *measured, real *x)
+{
+    UNROLLED for (int i = 0; i < NX; ++i) {
+        x[i] = (measured[i] - state_origin[i]) * state_factor[i];
+        if (!(magnitude(x[i]) <= FAR_OUTSIDE)) return 0;
+    }
+    return 1;
+}
+
+/* Scales a far state and draws it in along its ray. Returns 0 if it is not finite. */
+static inline int scale_far_state(const real *measured, real *x)
+{
+    real size = FAR_OUTSIDE;
+    for (int i = 0; i < NX; ++i) {
+        if (!(measured[i] - measured[i] <= 0)) return 0;
+        x[i] = clamp((measured[i] - state_origin[i]) * state_factor[i], -VAST, VAST);
+        size = larger(size, magnitude(x[i]));
+    }
+    for (int i = 0; i < NX; ++i) x[i] *= FAR_OUTSIDE / size;
+    return 1;
+}
+
+#if SLANTED_ROWS
+/* Draws u towards the centre of U until the slanted rows hold. */
+static inline void obey_slanted_rows(real *u)
+{
+    real offset[NU], share = 1;
+    for (int i = 0; i < NU; ++i) {
+        u[i] = clamp(u[i], (input_lower[i] - input_origin[i]) / input_unit[i],
+                     (input_upper[i] - input_origin[i]) / input_unit[i]);
+        offset[i] = u[i] - input_centre[i];
+    }
+    for (int r = 0; r < SLANTED_ROWS; ++r) {
+        const real *row = slanted_rows + r * (NU + 1);
+        const real room = row[NU] - dot(row, input_centre, NU), used = dot(row, offset, NU);
+        if (used * share > room) share = room / used;
+    }
+    if (share < 1)
+        for (int i = 0; i < NU; ++i) u[i] = input_centre[i] + share * offset[i];
+}
+#endif
+
+/* The last word on every input: whatever u holds, `applied` is finite and inside U. */
+ALWAYS_INLINE void unscale_input(real *u, real *applied)
+{
+#if SLANTED_ROWS
+    obey_slanted_rows(u);
+#endif
+    UNROLLED for (int i = 0; i < NU; ++i)
+        applied[i] = clamp(input_origin[i] + u[i] * input_unit[i], input_lower[i], input_upper[i]);
+}
+
+/* Whether a step from (x, u) to `next` needs a disturbance outside W. */
+static inline int leaves_W(const real *x, const real *u, const real *next)
+{
+    real w[NX];
+    successor(x, u, w);
+    for (int i = 0; i < NX; ++i) w[i] = next[i] - w[i];
+    for (int r = 0; r < DISTURBANCE_ROWS; ++r) {
+        const real *row = disturbance_rows + r * (NX + 1);
+        if (!(dot(row, w, NX) <= row[NX])) return 1;
+    }
+    return 0;
+}

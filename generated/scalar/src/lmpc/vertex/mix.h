@@ -1,0 +1,27 @@
+/* The safe policy's LP has a solution that mixes at most NX + 1 columns. A locator finds it:
+ *
+ *   void locate(const real *x, mix *found)         convex weights that come as near to x as it can
+ *   void cost_plane(const real *x, real *plane)    (slope, offset) of the piece of Q at x
+ *
+ * No locator is trusted: the residual of its mix is checked before the input counts as safe.
+ */
+
+typedef struct {
+    const real *state[NX + 1], *input[NX + 1];
+    real weight[NX + 1];
+} mix;
+
+/* Makes a column the mix's k-th. Returns its state. */
+ALWAYS_INLINE const real *use_column(mix *in, int k, size_t column)
+{
+    in->input[k] = table_U + column * NU;
+    return in->state[k] = table_X + column * NX;
+}
+
+/* Entry i of the mix of some states or inputs. */
+ALWAYS_INLINE real mixed(const real *weight, const real *const *points, int i)
+{
+    real sum = weight[0] * points[0][i];
+    UNROLLED for (int k = 1; k <= NX; ++k) sum = plus_product(sum, weight[k], points[k][i]);
+    return sum;
+}

@@ -1,0 +1,8 @@
+if(CONFIG_LMPCGEN_SCALAR)
+  get_filename_component(source_folder "${CMAKE_CURRENT_LIST_DIR}/../src" ABSOLUTE)
+  string(REGEX REPLACE "([][*?])" "[\\1]" folder "${source_folder}")
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/*.c")
+  zephyr_include_directories("${source_folder}")
+  zephyr_library_named(lmpcgen_scalar)
+  zephyr_library_sources(${sources})
+endif()

@@ -1,0 +1,4 @@
+name: "scalar"
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig

@@ -1,0 +1,57 @@
+"""The native Algorithm 1 against cvxpy, at the states where float32 finds it hardest."""
+
+import numpy as np
+import pytest
+
+from lmpcgen import HostController, Status
+from lmpcgen.control.columns import Columns
+from lmpcgen.control.ftocp import vertex_programs
+from lmpcgen.control.plant import plant_of
+from lmpcgen.control.simulation import make_disturbance, simulate
+
+INPUTS = """
+void inputs(const void *ws, real *u)
+{
+    copy(u, ((const workspace *)ws)->state.plan, HORIZON * NU);
+}
+"""
+
+
+def near_the_goal(columns, rng):
+    """Here Q(x) is far above the optimum, and the optimal inputs are not unique."""
+    corners = columns.goal.vertices
+    return corners[rng.integers(len(corners), size=8)] * rng.uniform(1.3, 3, (8, 1))
+
+
+def on_the_edge(columns, rng):
+    """Here the robust constraints bind, and the variants differ."""
+    corners = columns.safe_set.vertices
+    return rng.permutation(corners[columns.goal.states.facets.excess(corners) > 1e-3])[:6]
+
+
+@pytest.mark.parametrize("where", [near_the_goal, on_the_edge])
+@pytest.mark.parametrize("example", ["paper_enlarge", "car_following", "third_order"])
+def test_the_plan_is_the_cheapest_of_all_variants(generated, example, where):
+    library = generated(example, columns=128)
+    plant = plant_of(library.table, binary=True)
+    columns, (variants, _) = Columns.of(library.table, plant), vertex_programs(library.table, plant)
+    host = HostController(library, postlude=INPUTS, declarations="void inputs(void *, REAL *);")
+    for start in where(columns, np.random.default_rng(0)):
+        host.reset()
+        assert host.step(plant.frame.user_state(start))[1] == Status.OK
+        plan = np.zeros((plant.horizon, plant.d), np.float32)
+        host.lib.inputs(host.workspace, host.pointer(plan))
+        x, cost = start[None], 0.0
+        for u in plan.astype(float)[:, None]:
+            x, cost = plant.successor(x, u), cost + columns.goal.stage_cost(x, u)[0]
+        optimum = min(found[1] for variant in variants if (found := variant.solve(start)))
+        assert cost + columns.Q(x)[0] == pytest.approx(optimum, rel=1e-4, abs=1e-9)
+
+
+def test_an_undisturbed_loop_reaches_the_origin_without_a_fallback(generated):
+    library = generated("clqr")
+    problem = library.table.problem
+    calm = make_disturbance(problem, "none", np.random.default_rng(0))
+    run = simulate(problem, HostController(library), problem.learning.starts[0], 80, calm)
+    assert set(run.statuses) == {Status.OK}
+    assert np.abs(run.states[-1]).max() < 1e-5
