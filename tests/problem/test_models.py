@@ -78,6 +78,12 @@ def test_state_space_objects(model, dt):
     assert_is_the_plant(make_problem(model, dt=dt, **LIMITS))
 
 
+def test_a_model_that_looks_like_a_slip_gets_a_note():
+    assert "call the matrices Ac and Bc" in make_problem(Ac, Bc, dt=DT, **LIMITS).notes[0]
+    assert "in seconds?" in make_problem(Ac=Ac, Bc=Bc, dt=100, **LIMITS).notes[0]
+    assert not make_problem(A, B, dt=DT, **LIMITS).notes
+
+
 def test_a_models_labels_become_the_names():
     model = control.ss(Ac, Bc, C, D, states=["angle", "rate"], inputs="torque")
     problem = make_problem(model, dt=DT, **LIMITS)
@@ -173,7 +179,9 @@ def test_an_operating_point_typed_with_few_digits_is_made_exact():
 def test_a_point_that_is_no_equilibrium_gets_the_remedy():
     with pytest.raises(InputError, match=r"not an equilibrium.*goal.input = \[0.5\]"):
         spring(goal_state=[0.25, 0], goal_input=0.1)
-    with pytest.raises(InputError, match=r"not an equilibrium.*The nearest one"):
+    with pytest.raises(InputError, match=r"nearest one is state = \[0.25, 0\], input = \[0.5\]"):
         spring(goal_state=[0.25, 1])
+    with pytest.raises(InputError, match=r"nearest one is state = \[0\], input = \[0\]"):
+        make_problem(1, 1, goal_input=0.5, **LIMITS)
     with pytest.raises(NoSolutionError, match=r"input, \[2\], is outside"):
         spring(goal_state=[1, 0])

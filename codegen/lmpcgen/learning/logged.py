@@ -19,6 +19,9 @@ from lmpcgen.table.model import Table
 from lmpcgen.table.storage import check_replaceable, open_table, save_table
 
 _PASSES = 4  # each may open the way for states that the one before had to refuse
+# A rig logs nearly the same state many times. Within this share of the working box, a second safe
+# state would add nothing but time.
+_CELL = 2.0**-8
 
 
 @dataclass(frozen=True)
@@ -112,11 +115,17 @@ def plan_backwards(learner: Learner, states: Array, label: str) -> Indices:
     Going backwards, each plan can end in the columns of the plans that came after it in the run.
     """
     scaled = learning_plant(learner.table()).frame.scaled_state(states)
-    served: dict[bytes, bool] = {}  # a rig at rest logs the same state many times
-    for x in track(scaled[::-1], f"planning from {label}", len(scaled)):
-        if x.tobytes() not in served:
-            served[x.tobytes()] = learner.store_plan(x) or learner.contains(x)
-    return np.flatnonzero([not served[x.tobytes()] for x in scaled])
+    cells = np.floor(scaled / _CELL) + 0.0
+    visited, refused = set(), []
+    for k in track(range(len(scaled))[::-1], f"planning from {label}", len(scaled)):
+        x, cell = scaled[k], cells[k].tobytes()
+        if cell in visited and learner.contains(x):
+            continue
+        if learner.store_plan(x) or learner.contains(x):
+            visited.add(cell)
+        else:
+            refused.append(k)
+    return np.array(refused[::-1], dtype=np.intp)
 
 
 def report_on(table: Table, log: Log, refused: Indices) -> LogReport:

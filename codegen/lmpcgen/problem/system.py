@@ -13,7 +13,7 @@ from lmpcgen.support.arrays import Array
 _TYPED = 1e-4  # relative error of an operating point whose last digits were left off
 
 
-def read_system(system: Section) -> tuple[Array, Array, float | None]:
+def read_system(system: Section, notes: list[str]) -> tuple[Array, Array, float | None]:
     """The discrete-time A and B, and the sample time if it is known."""
     if "file" in system:
         system = _with_file(system)
@@ -39,10 +39,18 @@ def read_system(system: Section) -> tuple[Array, Array, float | None]:
     if dt is not None and dt <= 0:
         raise system.error("dt", f"is {dt:g}. Give the sample time in seconds, above zero.")
     if not continuous:
+        if np.trace(A) <= 0 and A.any():  # a sampled plant's poles lie around +1
+            notes.append(
+                "system.A is taken as discrete in time, but its poles are unusual for that. If the "
+                "model is dx/dt = A x + B u, call the matrices Ac and Bc, and give dt."
+            )
         return A, B, dt
     if dt is None:
         raise system.error("dt", "is missing. A continuous-time model needs the sample time.")
-    return *_zero_order_hold(A, B, dt), dt
+    A, B = _zero_order_hold(A, B, dt)
+    if np.abs(np.linalg.eigvals(A)).max() < 1e-3:
+        notes.append(f"The plant settles within one sample. Is system.dt = {dt:g} in seconds?")
+    return A, B, dt
 
 
 def read_columns(section: Section, key: str, n: int, per: str, most: int) -> Array:
@@ -96,7 +104,7 @@ def read_operating_point(
         return point[:n], point[n:]
     point = _balanced(balance, point, (~given).astype(float))
     if _imbalance(balance, point) > _TYPED:
-        raise _no_equilibrium(balance, point, n)
+        raise _no_equilibrium(balance, point, n, "state" in goal)
     if _imbalance(balance, point) > 1e-12:
         # Any drift would be a disturbance that W does not cover.
         point = _balanced(balance, point, np.abs(point))
@@ -131,18 +139,21 @@ def _imbalance(balance: Array, point: Array) -> float:
     return float(np.max((np.abs(balance @ point) - noise) / np.where(terms > 0, terms, 1.0)))
 
 
-def _no_equilibrium(balance: Array, point: Array, n: int) -> InputError:
+def _no_equilibrium(balance: Array, point: Array, n: int, has_state: bool) -> InputError:
+    from scipy.linalg import null_space
+
     held = _balanced(balance, point, (np.arange(len(point)) >= n).astype(float))
-    if _imbalance(balance, held) <= _TYPED:
+    if has_state and _imbalance(balance, held) <= _TYPED:
         remedy = f"Set goal.input = {listed(held[n:])}, or leave it out."
     else:
-        near = _balanced(balance, point, np.ones(len(point)))
-        near[np.abs(near) < 1e-12 * np.abs(point).max()] = 0.0
+        equilibria, wanted = null_space(balance), slice(0, n) if has_state else slice(n, None)
+        equilibria[np.abs(equilibria) < 1e-12] = 0.0
+        near = equilibria @ np.linalg.lstsq(equilibria[wanted], point[wanted], rcond=None)[0]
         remedy = f"The nearest one is state = {listed(near[:n])}, input = {listed(near[n:])}."
     return InputError(
-        f"goal.state and goal.input are not an equilibrium: one step moves the state by "
-        f"{listed(balance @ point)}. {remedy} If A and B were linearised about this point, "
-        "leave both out and write the constraints as deviations from it."
+        f"goal.state and goal.input are not an equilibrium: the plant would not stay there. "
+        f"{remedy} If A and B were linearised about this point, leave both out and write the "
+        "constraints as deviations from it."
     )
 
 

@@ -30,7 +30,7 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
     )
     name = check_name(top.values.get("name", default_name))
     notes: list[str] = []
-    A, B, dt = read_system(system)
+    A, B, dt = read_system(system, notes)
     n, d = B.shape
     if not set(inputs.values) - {"names", "units"}:
         raise InputError(
