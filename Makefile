@@ -46,7 +46,7 @@ paper picture campaign: $(VENV)/.has-base
 
 sample: $(VENV)/.has-base
 	$(BIN)/lmpcgen learn examples/scalar.toml -o generated/scalar.npz
-	$(BIN)/lmpcgen generate generated/scalar.npz -o generated/scalar
+	$(BIN)/lmpcgen generate generated/scalar.npz -o generated/scalar --policy safe
 
 clean:
 	rm -rf $(VENV) .mypy_cache .pytest_cache .ruff_cache build dist

@@ -17,7 +17,8 @@ real mix_cost(const real *measured)
     mix found;
     scale_state(measured, x);
     locate(x, &found);
-    for (int k = 0; k <= NX; ++k) cost += found.weight[k] * table_J[(found.state[k] - table_X) / NX];
+    for (int k = 0; k <= NX; ++k)
+        cost += found.weight[k] * table_J[(found.state[k] - table_X) / NX];
     return cost;
 }
 """

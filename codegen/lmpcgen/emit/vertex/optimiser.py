@@ -1,4 +1,4 @@
-"""The constants of the native FTOCP solver. templates/runtime/vertex/ftocp.h has the formulation."""
+"""The constants of the native FTOCP solver, which templates/runtime/vertex/ftocp.h states."""
 
 from dataclasses import dataclass
 
