@@ -34,9 +34,10 @@ def squared_distances(hull: Hull, points: Array) -> Array:
         excess = points @ H.T - hull.facets.h
         depth, facet = excess.max(axis=1), excess.argmax(axis=1)
         missed = hull.facets.excess(points - depth[:, None] * H[facet]) > 1e-12 * depth + 1e-16
-        ends = np.vstack([hull.simplices[:, pair] for pair in combinations(range(rank), 2)])
         result[outside] = depth**2
-        result[outside[missed]] = _to_edges(hull.points[ends], points[missed])
+        if missed.any():
+            ends = np.vstack([hull.simplices[:, pair] for pair in combinations(range(rank), 2)])
+            result[outside[missed]] = _to_edges(hull.points[ends], points[missed])
     else:
         vertices = hull.vertices
         nearest = np.array([nearest_weights(vertices, point) @ vertices for point in points])

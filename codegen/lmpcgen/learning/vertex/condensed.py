@@ -57,8 +57,8 @@ class RobustRows:
         for k in range(N):
             robust = float(k < feedback_steps)
             rows = plant.U.H @ prediction.pick[k]
-            none = np.zeros((len(rows), (N + 1) * plant.n))
-            parts.append((*np.split(none, [plant.n], axis=1), rows, plant.U.h, robust, k))
+            none = np.zeros((len(rows), N * plant.n))
+            parts.append((none[:, : plant.n], none, rows, plant.U.h, robust, k))
             region: Halfspaces = plant.X if k + 1 < feedback_steps else columns.safe_set.facets
             if k < feedback_steps or k == N - 1:
                 maps = prediction.by_state, prediction.by_disturbance, prediction.by_input

@@ -16,6 +16,7 @@ from lmpcgen.support.arrays import Array, Indices
 
 ROOMY = {1: 128, 2: 768, 3: 1024, 4: 1024}  # columns, up to which all that lower Q are kept
 WORTHWHILE = 0.01  # beyond that, the share by which a column must lower Q
+NOISE = 1e-5  # and in any table
 CANDIDATES = 6000
 CROWDED = {1: 4000, 2: 2000, 3: 300, 4: 200}  # nodes of one predicted step, over a whole run
 SWEEPS = 30
@@ -38,7 +39,10 @@ def valued(columns: Columns, plans: list[list[Level]]) -> tuple[Columns, Indices
             linked = np.abs(successors[:-1] - x[1:]).max(axis=1) < 1e-11
             for t in np.flatnonzero(linked)[::-1]:
                 J[t] = min(J[t], stage[t] + J[t + 1])
-        pool = pool.joined(x, u, J)
+        else:  # a run that repeats an earlier one would add each node again, up to solver noise
+            new = (columns.safe_set.facets.excess(x) > 0) | (J < (1 - NOISE) * columns.Q(x))
+            x, u, J = x[new], u[new], J[new]
+        pool = pool.joined(x, u, J) if len(J) else pool
     return pool, np.arange(len(pool) - len(plans), len(pool))
 
 

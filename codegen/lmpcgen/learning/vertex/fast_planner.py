@@ -35,7 +35,7 @@ class _Rows:
         block[:, : head.shape[1]], block[:, -1] = head, last
         self.rows = np.concatenate([self.rows, block])
         self.limits = np.concatenate([self.limits, limits])
-        self.rival = np.concatenate([self.rival, np.broadcast_to(rival, len(head))])
+        self.rival = np.concatenate([self.rival, np.full(len(head), rival)])
 
 
 class FastPlanner:
@@ -119,7 +119,7 @@ class FastPlanner:
         inputs, decided = len(guess), len(guess) + len(rows.centre)
         slopes = planes[:, :-1] @ self._prediction.by_input[-1]
         levels = planes[:, :-1] @ (self._prediction.by_state[-1] @ x) + planes[:, -1]
-        y = np.r_[guess, rows.centre, np.zeros(objective.unknowns - decided)]
+        y = np.concatenate([guess, rows.centre, np.zeros(objective.unknowns - decided)])
         known = _Rows(objective.rows, objective.limits)
         unused = np.ones(len(planes), dtype=bool)
         multipliers, cost, settled, solved = np.zeros(0), 0.0, False, FEASIBLE

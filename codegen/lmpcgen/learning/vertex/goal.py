@@ -20,6 +20,7 @@ from lmpcgen.table.model import Table
 TIGHT = {1: (0.01, 2), 2: (0.01, 10), 3: (0.1, 20), 4: (0.3, 40)}
 FEW = {1: 2, 2: 32, 3: 48, 4: 96}
 UNSEEN = 4e-4  # share of the working box by which O may always be wider
+NOTICEABLE = 0.05  # of the working box: a smaller O may be looser in proportion
 MOST = 300
 SLACK = 1 + 1e-3  # lets a run arrive in finitely many steps
 NOISE = 1e-11
@@ -92,6 +93,10 @@ def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
     width = minimal.support(probes).sum()
     excess, plenty = TIGHT[n]
     found: list[_Candidate] = []
+
+    def looseness(candidate: _Candidate) -> float:
+        return float(1 + (candidate.size - 1) * min(1.0, extent.max() / NOTICEABLE))
+
     for most in (FEW[n], MOST):
         best = None
         for family in _shapes(closed, W, probes, most):
@@ -105,11 +110,12 @@ def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
                     size = float(largest_products(probes, vertices).sum() / width)
                     found.append(_Candidate(on_grid(vertices), size))
                     allowed = min(excess * max(1.0, count / plenty) ** 3, 1.0)
-                    if size - 1 <= max(allowed, UNSEEN / extent.max()):
+                    if most < MOST and size - 1 <= max(allowed, UNSEEN / extent.max()):
                         best = found[-1]
-        if best is not None:
-            return best
-    return min(found, key=lambda c: c.size**2 * len(c.vertices), default=None)
+        best = best or min(found, key=lambda c: looseness(c) ** 1.5 * len(c.vertices), default=None)
+        if best is not None and looseness(best) <= 2.5:
+            break
+    return best
 
 
 def _shapes(closed: Array, W: Polytope, probes: Array, most: int) -> Iterator[Iterator[Hull]]:

@@ -1,9 +1,12 @@
 """The vertex method behind the `Learner` interface."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lmpcgen.control.columns import Columns, Goal
 from lmpcgen.control.plan import Planner
+from lmpcgen.control.plant import Plant
 from lmpcgen.errors import CheckError, NoSolutionError
 from lmpcgen.learning.hopeless import describe_start, refuse_if_hopeless
 from lmpcgen.learning.learner import Engine, Outcome
@@ -21,8 +24,15 @@ from lmpcgen.table.model import Table
 def learning_columns(table: Table) -> Columns:
     """The table's columns as learning sees them, free of the noise that the user's units add."""
     columns = Columns.of(table, learning_plant(table))
-    goal = Goal(columns.plant, snapped(columns.goal.K, 36), on_grid(columns.goal.vertices))
+    K, vertices = snapped(columns.goal.K, 36), on_grid(columns.goal.vertices)
+    goal = _shared_goal(columns.plant, K.tobytes(), vertices.tobytes())
     return Columns(goal, on_grid(columns.x), on_grid(columns.u), snapped(columns.J))
+
+
+@lru_cache(maxsize=4)
+def _shared_goal(plant: Plant, K: bytes, vertices: bytes) -> Goal:
+    """One object for all iterations, so that its hulls are computed once."""
+    return Goal(plant, *(np.frombuffer(data).reshape(-1, plant.n).copy() for data in (K, vertices)))
 
 
 class VertexLearner:

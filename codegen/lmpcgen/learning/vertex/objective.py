@@ -5,10 +5,12 @@ proximal term makes the Hessian definite. It also settles ties: gains that no co
 those of u = K x.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import block_diag
 
-from lmpcgen.control.columns import Columns
+from lmpcgen.control.columns import Columns, Goal
 from lmpcgen.control.plant import root
 from lmpcgen.learning.solvers import conic_program, quadratic_program
 from lmpcgen.learning.vertex.condensed import Prediction
@@ -17,14 +19,25 @@ from lmpcgen.support.arrays import Array
 PROXIMAL = 1e-7
 
 
+@lru_cache(maxsize=4)
+def _stages(goal: Goal, N: int) -> tuple[Array, Array, Array]:
+    """For the states after the first and the inputs: the weights' roots, and O's and K O's rows."""
+    regions = [goal.states.facets] * (N - 1) + [goal.inputs.facets] * N
+    return (
+        block_diag(*[root(goal.plant.Q)] * (N - 1), *[root(goal.plant.R)] * N),
+        block_diag(*(region.H for region in regions)),
+        np.concatenate([region.h for region in regions]),
+    )
+
+
 class Objective:
     """For a given number of gains. `rows` and `limits` keep the nearest points in their sets."""
 
     def __init__(self, columns: Columns, prediction: Prediction, gains: int) -> None:
-        plant, goal, N = columns.plant, columns.goal, len(prediction.pick)
+        plant, N = columns.plant, len(prediction.pick)
         self._squared = plant.squared
         self._sizes = [plant.n] * (N - 1) + [plant.d] * N
-        weight = block_diag(*[root(plant.Q)] * (N - 1), *[root(plant.R)] * N)
+        weight, H, self.limits = _stages(columns.goal, N)
         by_state = np.vstack([*prediction.by_state[1:N], np.zeros((N * plant.d, plant.n))])
         by_input = np.vstack([*prediction.by_input[1:N], *prediction.pick])
         size = len(weight)
@@ -37,10 +50,8 @@ class Objective:
         self.proximal = np.full(self.unknowns, PROXIMAL)
         self.proximal[-1] = 1e-4 / max(float(columns.J.max()), 1e-2) if plant.squared else 0.0
         self._hessian = 2 * self._by_unknown.T @ self._by_unknown + np.diag(self.proximal)
-        regions = [goal.states.facets] * (N - 1) + [goal.inputs.facets] * N
-        H = block_diag(*(region.H for region in regions))
-        self.rows = np.pad(H, ((0, 0), (by_input.shape[1] + gains, 1)))
-        self.limits = np.concatenate([region.h for region in regions])
+        self.rows = np.zeros((len(H), self.unknowns))
+        self.rows[:, -size - 1 : -1] = H
 
     def cost(self, x: Array, y: Array) -> float:
         """Without the distance of x itself from O, which no plan can change."""

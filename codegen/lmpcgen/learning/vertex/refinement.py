@@ -19,6 +19,7 @@ from lmpcgen.support.arrays import Array
 RUNS = {1: 8, 2: 32, 3: 96, 4: 96}
 STEPS = 5  # of each run: Q stands for the rest
 ADDED = {1: 8, 2: 40, 3: 100, 4: 100}  # columns, at most
+REVISED = 400  # the newest columns, whose inputs are then chosen again
 BATCH = 16  # runs that share a planner; fixed, so that the number of workers cannot matter
 
 
@@ -42,7 +43,7 @@ def refined(
     pool = settled(columns.joined(x, u, J), trusted=old)
     kept = selected(pool, np.arange(old), old + ADDED[n], WORTHWHILE)
     larger = settled(columns.joined(x, u, pool.J[old:])[kept], trusted=old)
-    return pruned(improved(larger, len(columns.goal.vertices)))
+    return pruned(improved(larger, max(len(columns.goal.vertices), len(larger) - REVISED)))
 
 
 def _pairs(columns: Columns, engine: Engine, starts: Array) -> Array:

@@ -17,6 +17,7 @@ from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
 TRIALS, TRIAL_STEPS = 128, 60  # the runs that price a cut
+SMALLEST = 0.25  # share of the safe set's volume that a cut keeps, where there are no starts
 
 
 def thin_vertices(table: Table, most: int) -> Table:
@@ -48,8 +49,12 @@ def _simpler(full: Columns, starts: Array, most: int) -> Columns:
     fitting: list[tuple[int, Hull]] = []
     for hull in islice(shells(goal, 0.15), MOST_STEPS[full.plant.n]):
         count = len(np.unique(np.vstack([goal.x, hull.vertices]), axis=0))
-        # Without starts, O alone would pass, and that is no controller.
-        if count > m and (hull.facets.excess(starts) <= 0).all():
+        useful = (
+            (hull.facets.excess(starts) <= 0).all()
+            if len(starts)
+            else hull.volume >= SMALLEST * volume
+        )
+        if count > m and useful:
             least = min(least, count)
             if count <= most:
                 fitting.append((count, hull))

@@ -56,7 +56,7 @@ def expand(plan: Plan, verifier: Verifier) -> list[Level] | None:
         levels.append((x, u))
         parents, w = np.zeros(1, dtype=np.intp), np.zeros((1, n))
         if branches:
-            parents = np.r_[0, np.repeat(np.arange(len(x)), len(corners))]
+            parents = np.append(0, np.repeat(np.arange(len(x)), len(corners)))
             w = np.vstack([w, np.tile(corners, (len(x), 1))])
         x, past = on_grid(plant.successor(x, u)[parents] + w), np.hstack([past[parents], w])
         if len(x) > WIDE:
