@@ -49,12 +49,12 @@ class Certificate:
         return "\n".join(lines)
 
 
-def certify(folder: PathLike | Library) -> Certificate:
+def certify(library: PathLike | Library) -> Certificate:
     """Prove, in exact arithmetic, that the numbers in a generated library are safe.
 
     A refusal is a result, with `passed` false. A folder that is no library raises InputError.
     """
-    library, method, claims = open_library(folder), None, []
+    library, method, claims = open_library(library), None, []
     try:
         files = Files(library.path, library.name, library.precision)
         method = files.table.method

@@ -20,7 +20,7 @@ from lmpcgen.certificate.tube import TubeProof
 from lmpcgen.certificate.vertex import VertexProof
 
 WITNESS_FILE = "certificate.json"
-FORMAT = 1
+FORMAT = 1  # rises when the labels change, or the runtime whose roundings the claims count
 
 STATEMENTS = {
     "files": "the sources and table.npz are as generated, and belong together",
