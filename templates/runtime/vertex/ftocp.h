@@ -131,6 +131,20 @@ static int cut_cost(const ftocp *problem)
     real plane[NX + 1], cost;
     cost_plane(x, plane);
     cost = dot(plane, x, NX) + plane[NX];
+#ifdef TOP_LEVELS
+    /* Just past a steep piece's foot the search tree may still name it, and it is far below Q. */
+    const real slope = magnitude(plane[0]) + magnitude(plane[1]);
+    if (slope * RESIDUAL_LIMIT > 4 * problem->cost_tolerance) {
+        const real step = RESIDUAL_LIMIT / slope * 2;
+        const real downhill[2] = {x[0] - step * plane[0], x[1] - step * plane[1]};
+        real other[3];
+        cost_plane(downhill, other);
+        if (dot(other, x, 2) + other[2] > cost) {
+            copy(plane, other, 3);
+            cost = dot(plane, x, 2) + plane[2];
+        }
+    }
+#endif
     if (larger(cost, 0) - problem->set.y[COST_BOUND] * problem->cost_unit <= problem->cost_tolerance)
         return 0;
     if (cost < 0) clear(plane, NX + 1); /* Q is nowhere negative */

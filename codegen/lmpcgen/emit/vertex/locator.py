@@ -108,22 +108,8 @@ def _add_tree(
         data.integers("lower_children", tree.children, "to the right of that edge, and to its left")
     data.integers("triangle_columns", triangles, "the pieces of Q, longest edge first")
     if with_planes:
-        planes = _without_cliffs(columns.x[triangles], planes, reach)
         data.reals("cost_planes", planes, "(slope, offset) of each")
     return Locator("locate_in_plane.h", _depth_limit(tree.depth))
-
-
-def _without_cliffs(corners: Array, planes: Array, reach: float) -> Array:
-    """The tree may name a sliver for a state `reach` below it, where its steep plane is far under
-    Q. Every plane bounds Q from below, so a sliver takes the one that is tightest there."""
-    chosen, slopes = planes.copy(), np.linalg.norm(planes[:, :2], axis=1, keepdims=True)
-    uphill = planes[:, :2] / np.where(slopes > 0, slopes, 1.0)
-    widths = np.ptp(np.einsum("tkn,tn->tk", corners, uphill), axis=1)
-    for sliver in np.flatnonzero((widths < reach) & (slopes[:, 0] > 0)):
-        below = corners[sliver] - reach * uphill[sliver]
-        heights = planes @ np.c_[np.vstack([below, below.mean(axis=0)]), np.ones(4)].T
-        chosen[sliver] = planes[heights.sum(axis=1).argmax()]
-    return chosen
 
 
 def _in_order(polygon: Hull) -> Array:
