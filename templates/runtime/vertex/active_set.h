@@ -16,6 +16,7 @@ typedef struct {
     real *rows; /* one more than can be active: the last is where the next row is written */
     real *Q, *R; /* Q's columns are stored as rows, and R's are packed */
     real *along, *rates, *across;
+    real whole_squared; /* of the vector that was split last */
     int length, active;
     uint32_t budget;
 } active_set;
@@ -67,12 +68,12 @@ ALWAYS_INLINE void long_copy(int length, real *to, const real *from)
     FULLY_UNROLLED for (int i = 0; i < length; ++i) to[i] = from[i];
 }
 
-ALWAYS_INLINE real split_kernel(int length, const active_set *set, const real *vector)
+ALWAYS_INLINE real split_kernel(int length, active_set *set, const real *vector)
 {
     const real *const end = set->Q + set->active * VARIABLES;
     real rest[VARIABLES], before, after;
     long_copy(length, rest, vector);
-    after = long_dot(length, rest, rest);
+    after = set->whole_squared = long_dot(length, rest, rest);
     clear(set->along, length);
     /* Gram-Schmidt keeps its accuracy if it is repeated whenever much has cancelled. */
     for (int pass = 0; pass < 2; ++pass) {
@@ -92,7 +93,7 @@ ALWAYS_INLINE real split_kernel(int length, const active_set *set, const real *v
 }
 
 /* vector = Q along + across. Returns |across|^2. */
-static real split(const active_set *set, const real *vector)
+static real split(active_set *set, const real *vector)
 {
     return FOR_LENGTH(set, split_kernel, set, vector);
 }
@@ -197,7 +198,7 @@ static void guess_row(active_set *set)
     real across_squared;
     if (set->active == set->length) return;
     across_squared = split(set, row);
-    if (across_squared > DEPENDENT * inner(set, row, row)) append(set, across_squared);
+    if (across_squared > DEPENDENT * set->whole_squared) append(set, across_squared);
 }
 
 /* Finds the optimum on the active rows, dropping those that pull the wrong way. */
@@ -260,8 +261,8 @@ typedef enum { ROW_ADDED, ROW_INFEASIBLE, ROW_UNAFFORDABLE } row_outcome;
 static row_outcome enforce_row(active_set *set)
 {
     const real *row = next_row(set);
-    const real negligible = DEPENDENT * DEPENDENT * inner(set, row, row);
     real excess = inner(set, row, set->y) - row[VARIABLES], across_squared = split(set, row);
+    const real negligible = DEPENDENT * DEPENDENT * set->whole_squared;
     real *const multipliers = set->multipliers, *const rates = set->rates;
     multipliers[set->active] = 0;
     for (;;) {

@@ -39,7 +39,8 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff)
         const int hopeful = set_tolerances(problem) < cutoff - 2 * problem->cost_tolerance;
         if (hopeful) {
             read_iterate(problem);
-            kind = cut_nominal(problem);
+            /* A variant starts where the relaxation ended, with its rows kept. */
+            if (turns > 1 || problem->steps == RELAXED) kind = cut_nominal(problem);
             if (kind == NO_ROW && cut_variant(problem)) kind = CONSTRAINING_ROW;
         }
         if (kind == NO_ROW) {
@@ -77,7 +78,7 @@ static real least_state_cost(const real *x)
     const real *facet;
     real at[NX], distance;
     UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, x, NX);
-    distance = larger(worst_row(whitened_goal, GOAL_ROWS, NX, at, &facet), 0);
+    distance = larger(worst_row(whitened_goal, WHITENED_GOAL, NX, at, &facet), 0);
     return distance * distance / 2;
 }
 

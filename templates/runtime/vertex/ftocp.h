@@ -182,8 +182,8 @@ ALWAYS_INLINE const real *cut_offset(const ftocp *problem, int k, int of_input)
     const int length = of_input ? NU : NX, at = of_input ? INPUT_OFFSET(k) : STATE_OFFSET(k);
     const real *whitening = of_input ? input_whitening : state_whitening;
     const real *facet = facet_to_add(
-        of_input ? whitened_inputs : whitened_goal, of_input ? GOAL_INPUT_ROWS : GOAL_ROWS, length,
-        whitening, of_input ? problem->plan + k * NU : problem->x[k], problem->set.y + at,
+        of_input ? whitened_inputs : whitened_goal, of_input ? WHITENED_INPUTS : WHITENED_GOAL,
+        length, whitening, of_input ? problem->plan + k * NU : problem->x[k], problem->set.y + at,
         problem->offset_tolerance);
     real normal[NX + NU], *row;
     if (!facet) return 0;

@@ -9,7 +9,6 @@ from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import ROUNDOFF
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.vertex.constraints import add_rows
-from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.support.arrays import Array
 
@@ -59,14 +58,15 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     data.reals("input_units", units, "a nominal input per unit of its variable")
     data.reals("gain_units", units[:, None] / extent, "a feedback gain likewise")
     goal = columns.goal
-    data.define("GOAL_INPUT_ROWS", len(goal.inputs.facets), "facets of K O")
     for kind, name, weight, region in (
         ("state", "goal", plant.Q, goal.states),
         ("input", "inputs", plant.R, goal.inputs),
     ):
         whitening = _whitening(weight, tuning.faintest)
         data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
-        data.reals(f"whitened_{name}", _whitened(region.facets, whitening), "(H, h), with |H| = 1")
+        rows = _whitened(region, whitening)
+        data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
+        data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
     if plant.n + plant.d > 3:
         data.define("PAIR_ROWS", 0, "the hull of the pairs (x, u) has too many facets to store")
         return True
@@ -87,6 +87,11 @@ def _whitening(weight: Array, faintest: float) -> Array:
     return np.asarray((vectors * np.sqrt(2 * np.maximum(values, floor))).T)
 
 
-def _whitened(facets: Halfspaces, whitening: Array) -> Array:
-    H = facets.H @ np.linalg.inv(whitening)
-    return np.asarray(np.c_[H, facets.h] / np.linalg.norm(H, axis=1, keepdims=True))
+def _whitened(region: Hull, whitening: Array) -> Array:
+    """The facets, and caps on a sliver's tips, far past which a tolerance on its facets reaches."""
+    H, points = region.facets.H @ np.linalg.inv(whitening), region.vertices @ whitening.T
+    _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    caps = axes[sizes > 20 * sizes.min()]
+    caps = np.vstack([caps, -caps])
+    facets = np.c_[H, region.facets.h] / np.linalg.norm(H, axis=1, keepdims=True)
+    return np.vstack([facets, np.c_[caps, (caps @ points.T).max(axis=1, initial=-np.inf)]])
