@@ -1,12 +1,12 @@
 /* The paper's Algorithm 1: the cheapest plan over all N_t.
  *
  * The nominal constraints alone are a relaxation of every variant, and most often their optimum
- * already suits one. Otherwise each variant starts from that optimum, and ends early once its
+ * is robust as it stands. Otherwise each variant starts from that optimum, and ends early once its
  * rising cost passes the best plan's. N_t = 0 is left out: its plans are all plans of N_t = 1.
  */
 
 typedef char scratch_is_large_enough
-    [sizeof(((policy_state *)0)->scratch) / sizeof(real) >= ACTIVE_SET_REALS + SAVED_REALS ? 1 : -1];
+    [sizeof(((policy_state *)0)->scratch) >= sizeof(real[ACTIVE_SET_REALS + SAVED_REALS]) ? 1 : -1];
 
 typedef enum { SOLVED, NOT_BETTER, UNFINISHED } variant_outcome;
 

@@ -118,16 +118,17 @@ static int cut_state(const ftocp *problem, int k)
  * plan then stays on the cheap side of the bend. */
 static void write_cost_row(const ftocp *problem, const real *plane)
 {
+    const real *first = problem->x[0], *last = problem->x[HORIZON];
     real size = magnitude(plane[NX]);
     UNROLLED for (int i = 0; i < NX; ++i)
-        size += magnitude(plane[i]) * (magnitude(problem->x[HORIZON][i]) + magnitude(problem->x[0][i]));
+        size += magnitude(plane[i]) * (magnitude(first[i]) + magnitude(last[i]));
     write_row(problem, HORIZON, plane, 0, -plane[NX] - 4 * ROUNDOFF * size, 0)[COST_BOUND] =
         -problem->cost_unit;
 }
 
 static int cut_cost(const ftocp *problem)
 {
-    const real *x = problem->x[HORIZON];
+    const real *x = problem->x[HORIZON], bound = problem->set.y[COST_BOUND] * problem->cost_unit;
     real plane[NX + 1], cost;
     cost_plane(x, plane);
     cost = dot(plane, x, NX) + plane[NX];
@@ -145,8 +146,7 @@ static int cut_cost(const ftocp *problem)
         }
     }
 #endif
-    if (larger(cost, 0) - problem->set.y[COST_BOUND] * problem->cost_unit <= problem->cost_tolerance)
-        return 0;
+    if (larger(cost, 0) - bound <= problem->cost_tolerance) return 0;
     if (cost < 0) clear(plane, NX + 1); /* Q is nowhere negative */
     write_cost_row(problem, plane);
     return 1;

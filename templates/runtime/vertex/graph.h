@@ -18,7 +18,8 @@ static real climb_once(size_t *column, const real *direction, real price)
         const size_t other = neighbours[at];
         const real *there = table_X + other * NX;
         real rise = price * (cost - table_J[other]);
-        UNROLLED for (int i = 0; i < NX; ++i) rise = plus_product(rise, slope[i], there[i] - here[i]);
+        UNROLLED for (int i = 0; i < NX; ++i)
+            rise = plus_product(rise, slope[i], there[i] - here[i]);
         if (rise > best) {
             best = rise;
             top = other;

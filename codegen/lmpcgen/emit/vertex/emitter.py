@@ -35,7 +35,7 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
     if lmpc and native:
         if add_optimiser(data, columns):
             simplex_dimension = plant.n + plant.d
-        headers += ["pairs.h", "active_set.h", "ftocp.h", "algorithm.h"]
+        headers += ["pairs.h", "factors.h", "active_set.h", "ftocp.h", "algorithm.h"]
         emission.budget = 10 * (N + 1) * variables(plant)[1]
     if not native:
         from lmpcgen.control.ftocp import vertex_programs
