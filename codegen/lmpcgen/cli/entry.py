@@ -32,7 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if os.environ.get("LMPCGEN_DEBUG"):
             raise
         code, message = _explain(error, words)
-        print(f"lmpcgen: {message}", file=sys.stderr)
+        wipe = "\r\x1b[K" if sys.stderr.isatty() else ""  # a progress bar may be on this line
+        print(f"{wipe}lmpcgen: {message}", file=sys.stderr)
         if "--json" in words:
             _print_json(
                 {"passed": False, "exit_code": code, "error": message.removeprefix("error: ")}
