@@ -74,7 +74,7 @@ class Tube:
         def choose(column: int, near: list[int]) -> int:
             dearer = np.maximum(self.J[near] - allowed[column], 0.0)
             distance = np.abs(self.X[near] - targets[column]).max(axis=1)
-            return near[np.lexsort((distance, dearer))[0]]
+            return near[int(np.lexsort((distance, dearer))[0])]
 
         found = tree.query_ball_point(targets, radius, p=np.inf, return_sorted=True)
         return np.array([choose(column, near) for column, near in enumerate(found)])
@@ -86,7 +86,7 @@ class Tube:
         floor = float32_margin(plant, self.K, self.G) if bare else ACCURACY
         margin = np.maximum(plant.margin, floor)
         growth = max(1.0, float(np.max(np.abs(self.closed_loop) @ margin / margin)))
-        rows = np.linalg.inv(self.G[:, : plant.n])
+        rows = np.asarray(np.linalg.inv(self.G[:, : plant.n]), dtype=float)
         rows /= np.abs(rows).max(axis=1, keepdims=True)
         reach = np.maximum(plant.W.support(rows), plant.W.support(-rows))
         X, U = self.nominal_states, self.nominal_inputs
@@ -129,7 +129,7 @@ def guarded_inputs(plant: Plant, K: Array) -> Halfspaces:
 def tube_of(table: Table, plant: Plant | None = None) -> Tube:
     """The table in the frame of `plant`, by default its own."""
     if table.G is None:
-        raise InputError("This needs a tube table. Learn with method = \"tube\".")
+        raise InputError('This needs a tube table. Learn with method = "tube".')
     plant = plant or plant_of(table)
     frame = plant.frame
     return Tube(

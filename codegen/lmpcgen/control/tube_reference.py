@@ -169,4 +169,4 @@ def _pulled_in(tube: Tube, u: Array) -> Array:
     inside = 1 - 1e-12  # so that leaving the scaled frame cannot round it out again
     u = np.clip(u, lower * inside, upper * inside)
     reach = U.H @ u
-    return u * float(np.min(inside * U.h[reach > U.h] / reach[reach > U.h], initial=1.0))
+    return np.asarray(u * np.min(inside * U.h[reach > U.h] / reach[reach > U.h], initial=1.0))

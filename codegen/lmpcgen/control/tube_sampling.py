@@ -10,6 +10,8 @@ from lmpcgen.errors import CheckError
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
+Bounds = list[tuple[float, float | None]]
+
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 
 
@@ -19,11 +21,8 @@ def cost_to_go(tube: Tube, y: Array) -> float:
         return np.inf
     matrix, bounds = _equations(tube)
     cost = np.r_[tube.J, np.zeros(tube.G.shape[1])]
-    for options in (_TIGHT, {}):
-        result = linprog(cost, A_eq=matrix, b_eq=np.r_[y, 1.0], bounds=bounds, options=options)
-        if result.status == 0:
-            return max(float(result.fun), 0.0)
-    return np.inf
+    least = _minimum(cost, matrix, np.r_[y, 1.0], bounds)
+    return np.inf if least is None else max(least, 0.0)
 
 
 def extent_along(tube: Tube, direction: Array) -> float:
@@ -31,13 +30,10 @@ def extent_along(tube: Tube, direction: Array) -> float:
     matrix, bounds = _equations(tube)
     matrix = np.column_stack([matrix, np.r_[-direction, 0.0]])
     cost, target = -np.eye(1, matrix.shape[1], matrix.shape[1] - 1)[0], np.r_[0 * direction, 1.0]
-    for options in (_TIGHT, {}):
-        result = linprog(
-            cost, A_eq=matrix, b_eq=target, bounds=[*bounds, (0, None)], options=options
-        )
-        if result.status == 0:
-            return -float(result.fun)
-    raise CheckError(f"The safe set's boundary could not be found: {result.message}")
+    least = _minimum(cost, matrix, target, [*bounds, (0.0, None)])
+    if least is None:
+        raise CheckError("The safe set's boundary could not be found: the LP solver failed.")
+    return -least
 
 
 def farthest(tube: Tube, directions: Array) -> Array:
@@ -61,7 +57,7 @@ def in_tube_goal(table: Table, x: Array) -> bool:
         return True
     if normal @ y > np.abs(xi).sum() * (1 + 1e-9):
         return False
-    return bool(linprog(0 * xi, A_eq=G, b_eq=y, bounds=(-1, 1)).status == 0)
+    return _minimum(0 * xi, G, y, [(-1.0, 1.0)] * len(xi)) is not None
 
 
 def tube_states(
@@ -89,7 +85,17 @@ def tube_states(
     return tube.plant.frame.user_state(points)
 
 
-def _equations(tube: Tube) -> tuple[Array, list[tuple[float, float | None]]]:
+def _minimum(cost: Array, matrix: Array, target: Array, bounds: Bounds) -> float | None:
+    """None if the LP is infeasible. Nearly parallel generators can trip the simplex method."""
+    result = linprog(cost, A_eq=matrix, b_eq=target, bounds=bounds, options=_TIGHT)
+    if result.status != 0:
+        result = linprog(cost, A_eq=matrix, b_eq=target, bounds=bounds)
+    if result.status not in (0, 2):
+        result = linprog(cost, A_eq=matrix, b_eq=target, bounds=bounds, method="highs-ipm")
+    return float(result.fun) if result.status == 0 else None
+
+
+def _equations(tube: Tube) -> tuple[Array, Bounds]:
     """[X G; 1 0], and the bounds on (lambda, xi)."""
     M, g = len(tube.J), tube.G.shape[1]
     matrix = np.vstack([np.hstack([tube.X.T, tube.G]), np.r_[np.ones(M), np.zeros(g)]])

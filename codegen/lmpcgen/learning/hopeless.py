@@ -22,7 +22,7 @@ def describe_start(plant: Plant, start: Array) -> str:
 
 
 def refuse_if_on_boundary(plant: Plant, start: Array) -> None:
-    if plant.guarded.X.excess(start) > 1e-11:
+    if plant.X.shrunk(plant.margin).excess(start) > 1e-11:
         raise NoSolutionError(
             f"learning.starts: {describe_start(plant, start)} is on the boundary of the state "
             "constraints, and the safe set stays a margin inside them. Move it in by "

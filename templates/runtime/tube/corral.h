@@ -28,7 +28,8 @@ static void add_rows(real *sum, real factor, const real *matrix, int rows, const
     state_copy(held, sum);
     for (int j = 0; j < rows; ++j, matrix += NX) {
         const real share = factor * shares[j];
-        FULLY_UNROLLED for (int i = 0; i < NX; ++i) held[i] = plus_product(held[i], share, matrix[i]);
+        FULLY_UNROLLED for (int i = 0; i < NX; ++i)
+            held[i] = plus_product(held[i], share, matrix[i]);
     }
     state_copy(sum, held);
 }
@@ -76,7 +77,8 @@ static void remove_member(corral *c, int index)
     }
     if (c->factored > index - c->groups)
         remove_column(NX, c->Q, c->R, --c->factored, index - c->groups, c->slopes);
-    for (--c->count; index < c->count; ++index) copy_member(c->members + index, c->members + index + 1);
+    for (--c->count; index < c->count; ++index)
+        copy_member(c->members + index, c->members + index + 1);
 }
 
 /* Completes `rates` with the anchors', and shortens `length` until no weight turns negative.

@@ -33,8 +33,10 @@ static int locate_by_solver(policy_state *state, const real *x)
     mixed_state(&state->draft, miss);
     for (unsigned i = 0; i < NX; ++i) {
         real sum = 0, excess = 0;
-        for (uint32_t j = 0; j < GENERATORS; ++j)
-            accumulate(&sum, &excess, clamp(solver_answer[COLUMNS + j], -1, 1) * tube_generators[j * NX + i]);
+        for (uint32_t j = 0; j < GENERATORS; ++j) {
+            const real xi = clamp(solver_answer[COLUMNS + j], -1, 1);
+            accumulate(&sum, &excess, xi * tube_generators[j * NX + i]);
+        }
         miss[i] = sum - (x[i] - miss[i]);
     }
     return is_within(miss, tube_fit);

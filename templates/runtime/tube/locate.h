@@ -18,9 +18,11 @@ static real best_vertex(const corral *c, const real *prices, corral_member *cand
         real block[NX] = {0};
         for (int j = 0; j < NX; ++j, generator += NX) {
             const real sign = state_dot(held, generator) > 0 ? REAL(-1) : REAL(1);
-            FULLY_UNROLLED for (int i = 0; i < NX; ++i) block[i] = plus_product(block[i], sign, generator[i]);
+            FULLY_UNROLLED for (int i = 0; i < NX; ++i)
+                block[i] = plus_product(block[i], sign, generator[i]);
         }
-        FULLY_UNROLLED for (int i = 0; i < NX; ++i) accumulate(candidate->point + i, excess + i, block[i]);
+        FULLY_UNROLLED for (int i = 0; i < NX; ++i)
+            accumulate(candidate->point + i, excess + i, block[i]);
     }
     candidate->cost = candidate->weight = 0;
     candidate->column = POINT_OF_O;

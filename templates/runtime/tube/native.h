@@ -38,8 +38,10 @@ static void set_gradient(search *s, const nominal_plan *plan, const real *miss)
     for (const real *pair = plan->values; pair != WEIGHTS(plan); pair += PAIR, entry += STAGE) {
         real weighted[PAIR];
         weigh(pair, weighted);
-        for (int i = entry ? 0 : NX; i < PAIR; ++i)
-            long_add(s->gradient, 2 * weighted[i], response_of(entry + (i < NX ? i : i - NX + STATE_ROWS)));
+        for (int i = 0; i < NX && entry >= FIRST_ENTRY; ++i)
+            long_add(s->gradient, 2 * weighted[i], response_of(entry + i));
+        for (int i = 0; i < NU; ++i)
+            long_add(s->gradient, 2 * weighted[NX + i], response_of(entry + STATE_ROWS + i));
     }
 }
 
@@ -84,7 +86,9 @@ static step_outcome descend_once(search *s, corral *c)
     if (!move_weights(c, length, member)) return STEP_STALLED;
     if (member >= 0 || row != NO_ROW) return STEP_BLOCKED;
     /* Multipliers from before a step that cancelled most of the gradient are mostly rounding. */
-    return s->count && squared > 1024 * long_dot(s->gradient, s->gradient) + REAL(1e-12) ? STEP_BLOCKED : STEP_WHOLE;
+    if (s->count && squared > 1024 * long_dot(s->gradient, s->gradient) + REAL(1e-12))
+        return STEP_BLOCKED;
+    return STEP_WHOLE;
 }
 
 /* Descends until no row and no column promises a gain that matters beside `cost`. */
@@ -103,13 +107,15 @@ static plan_quality descend(search *s, corral *c, real cost)
             continue;
         }
         state_copy(a, s->gradient);
-        for (int j = 0; j < s->count; ++j) add_rows(a, 1, response_of(s->rows[j] >> 1), 1, s->multipliers + j);
+        for (int j = 0; j < s->count; ++j)
+            add_rows(a, 1, response_of(s->rows[j] >> 1), 1, s->multipliers + j);
         settle_on_edges(c, a);
         if (!s->count) state_copy(s->gradient, a);
         set_prices(c, a, prices);
         promise = best_column(c, prices, c->members + c->count);
         enough = SEARCH_GAP * larger(cost, objective + corral_cost(c)) + COST_NOISE;
-        if (promise <= enough || !is_gaining(&watch, objective + corral_cost(c), 0)) return PLAN_OPTIMAL;
+        if (promise <= enough || !is_gaining(&watch, objective + corral_cost(c), 0))
+            return PLAN_OPTIMAL;
         if (objective / 2 - promise > REAL(1e6) * MISS_LIMIT) return NO_PLAN;
         admit(c);
     }
@@ -187,7 +193,7 @@ static plan_quality optimise_draft(policy_state *state, real cost, uint32_t budg
         draft->columns[0] = 0;
         draft->count = 1;
     }
-    state->search.budget = budget;
+    state->search.budget = budget < MOST_STEPS ? budget : MOST_STEPS;
     quality = search_plan(state, cost);
     solved = quality != NO_PLAN;
     TAMPER_WITH(draft->values, PLAN_STEPS * PAIR + draft->count, solved);

@@ -51,7 +51,8 @@ static int is_within(const real *values, const real *limits)
 static void gap_to(const real *target, const real *pair, real *gap)
 {
     transform(plant_A, NX, pair, gap);
-    for (int i = 0; i < NX; ++i) gap[i] = target[i] - (gap[i] + dot(plant_B + i * NU, pair + NX, NU));
+    for (int i = 0; i < NX; ++i)
+        gap[i] = target[i] - (gap[i] + dot(plant_B + i * NU, pair + NX, NU));
 }
 
 ALWAYS_INLINE void mix_rows(const nominal_plan *plan, const real *table, int width, real *mixed)
@@ -60,7 +61,8 @@ ALWAYS_INLINE void mix_rows(const nominal_plan *plan, const real *table, int wid
     for (unsigned k = 0; k < plan->count; ++k) {
         const real *row = table + (uint32_t)plan->columns[k] * (uint32_t)width;
         const real weight = WEIGHTS(plan)[k];
-        FULLY_UNROLLED for (int i = 0; i < width; ++i) accumulate(sum + i, excess + i, weight * row[i]);
+        FULLY_UNROLLED for (int i = 0; i < width; ++i)
+            accumulate(sum + i, excess + i, weight * row[i]);
     }
     FULLY_UNROLLED for (int i = 0; i < width; ++i) mixed[i] = sum[i];
 }

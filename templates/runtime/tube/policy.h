@@ -64,7 +64,8 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 {
     const int found = find_plan(state, x);
     plan_quality quality = PLAN_OPTIMAL;
-    if (!found || !state->at_rest) quality = budget ? improve_plan(state, x, found, budget) : NO_PLAN;
+    if (!found || !state->at_rest)
+        quality = budget ? improve_plan(state, x, found, budget) : NO_PLAN;
     if (quality == NO_PLAN && !found) {
         state->refused = 1; /* spares safe_input, which comes next, the same cold start */
         return NO_PLAN;

@@ -14,21 +14,25 @@
 ALWAYS_INLINE real orthogonalise(int length, const real *Q, int count, real *vector, real *along)
 {
     real before, after = 0;
-    UNROLLED_LONG for (int i = 0; i < length; ++i) after = plus_product(after, vector[i], vector[i]);
+    UNROLLED_LONG for (int i = 0; i < length; ++i)
+        after = plus_product(after, vector[i], vector[i]);
     for (int j = 0; j < count; ++j) along[j] = 0;
     /* Gram-Schmidt keeps its accuracy if it is repeated whenever much has cancelled. */
     for (int pass = 0; pass < 3 && count > 0; ++pass) {
         const real *q = Q;
         for (int j = 0; j < count; ++j, q += length) {
             real share = 0;
-            UNROLLED_LONG for (int i = 0; i < length; ++i) share = plus_product(share, q[i], vector[i]);
+            UNROLLED_LONG for (int i = 0; i < length; ++i)
+                share = plus_product(share, q[i], vector[i]);
             along[j] += share;
             share = -share;
-            UNROLLED_LONG for (int i = 0; i < length; ++i) vector[i] = plus_product(vector[i], share, q[i]);
+            UNROLLED_LONG for (int i = 0; i < length; ++i)
+                vector[i] = plus_product(vector[i], share, q[i]);
         }
         before = after;
         after = 0;
-        UNROLLED_LONG for (int i = 0; i < length; ++i) after = plus_product(after, vector[i], vector[i]);
+        UNROLLED_LONG for (int i = 0; i < length; ++i)
+            after = plus_product(after, vector[i], vector[i]);
         if (16 * after >= before) break;
     }
     return after;

@@ -43,8 +43,8 @@ static int is_sound(nominal_plan *plan)
     mixed_state(plan, end);
     for (const real *pair = plan->values; pair != WEIGHTS(plan); pair += PAIR) {
         gap_to(pair == LAST_PAIR(plan) ? end : pair + PAIR, pair, gap);
-        if (!(is_within(gap, tube_jump) && obeys_state_limits(pair) && obeys_input_limits(pair + NX)))
-            return 0;
+        if (!is_within(gap, tube_jump)) return 0;
+        if (!obeys_state_limits(pair) || !obeys_input_limits(pair + NX)) return 0;
     }
     return 1;
 }
@@ -66,7 +66,8 @@ static real cost_of(const nominal_plan *plan)
         of_input = larger(dot(pair + NX, weighted + NX, NU), 0);
         cost += SQUARED_COST ? of_state + of_input : square_root(of_state) + square_root(of_input);
     }
-    for (unsigned k = 0; k < plan->count; ++k) cost += WEIGHTS(plan)[k] * tube_costs[plan->columns[k]];
+    for (unsigned k = 0; k < plan->count; ++k)
+        cost += WEIGHTS(plan)[k] * tube_costs[plan->columns[k]];
     return cost;
 }
 #endif

@@ -24,7 +24,8 @@ ALWAYS_INLINE real long_dot(const real *a, const real *b)
 
 static void long_add(real *to, real factor, const real *vector)
 {
-    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i) to[i] = plus_product(to[i], factor, vector[i]);
+    UNROLLED_LONG for (int i = 0; i < VARIABLES; ++i)
+        to[i] = plus_product(to[i], factor, vector[i]);
 }
 
 ALWAYS_INLINE const real *response_of(int entry)
@@ -46,7 +47,8 @@ ALWAYS_INLINE real sign_of(int row)
 static int nearer_row(const search *s, int entry, real *excess)
 {
     const int kind = entry % STAGE;
-    const real above = s->entries[entry] - path_upper[kind], below = path_lower[kind] - s->entries[entry];
+    const real above = s->entries[entry] - path_upper[kind];
+    const real below = path_lower[kind] - s->entries[entry];
     *excess = larger(above, below) / path_tolerance[kind];
     return 2 * entry + (below > above);
 }
@@ -134,7 +136,7 @@ static int limit_by_rows(search *s, real step_size, real *length)
     int blocking = NO_ROW;
     for (int entry = FIRST_ENTRY; entry < ENTRIES && s->limited; ++entry) {
         int kind, held = 0;
-        real rate, value, room, move;
+        real rate, value, room, move, tolerance;
         if (s->travelled + *length * step_size < s->clear_until[entry]) continue;
         for (int j = 0; j < s->count; ++j) held |= s->rows[j] >> 1 == entry;
         if (held) continue;
@@ -147,7 +149,8 @@ static int limit_by_rows(search *s, real step_size, real *length)
         rate = effect_on(entry, s->step);
         room = rate > 0 ? path_upper[kind] - value : value - path_lower[kind];
         move = *length * magnitude(rate);
-        if (move > room + path_tolerance[kind] && room >= -2 * path_tolerance[kind] && 16 * move >= path_tolerance[kind]) {
+        tolerance = path_tolerance[kind];
+        if (move > room + tolerance && room >= -2 * tolerance && 16 * move >= tolerance) {
             *length = larger(room, 0) / magnitude(rate);
             blocking = 2 * entry + (rate < 0);
         }
@@ -166,7 +169,8 @@ static void start_travelling(search *s)
 static void arrive(search *s)
 {
     if (!(s->travelled > 0)) return;
-    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) s->entries[entry] += effect_on(entry, s->pending);
+    for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry)
+        s->entries[entry] += effect_on(entry, s->pending);
     start_travelling(s);
 }
 
@@ -184,7 +188,8 @@ static int restore_limits(search *s)
 {
     for (int entry = FIRST_ENTRY; entry < ENTRIES; ++entry) {
         real excess;
-        for (int row = nearer_row(s, entry, &excess); excess > 2; row = nearer_row(s, entry, &excess)) {
+        int row = nearer_row(s, entry, &excess);
+        for (; excess > 2; row = nearer_row(s, entry, &excess)) {
             const real *response = response_of(entry);
             real squared, length;
             int other;
@@ -200,7 +205,8 @@ static int restore_limits(search *s)
             }
             if (!(squared > 256 * ROUNDOFF * ROUNDOFF * size_of(row) * size_of(row))) return 0;
             length = excess * path_tolerance[entry % STAGE] / squared;
-            if ((other = limit_by_rows(s, square_root(squared), &length)) != NO_ROW) add_row(s, other);
+            if ((other = limit_by_rows(s, square_root(squared), &length)) != NO_ROW)
+                add_row(s, other);
             travel(s, square_root(squared), length);
             arrive(s);
         }

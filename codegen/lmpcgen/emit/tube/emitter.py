@@ -42,6 +42,7 @@ def emit_tube(table: Table, plant: Plant, options: Options, data: CData) -> Emis
     if lmpc and native:
         headers += ["working_set.h", "native.h"]
         emission.budget = 100 + 10 * (plant.n + steps * plant.d)
+        data.define("MOST_STEPS", 20 * emission.budget, "ends a cycling search under any budget")
     if not native:
         from lmpcgen.control.tube_programs import nominal_program, safe_program
 

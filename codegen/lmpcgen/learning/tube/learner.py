@@ -179,9 +179,9 @@ class TubeLearner:
         edge = planner.farthest(direction, planner.settling_steps, on_ray=on_ray)
         start = np.zeros(tube.plant.n) if edge is None else on_grid(INSIDE * edge)
         if on_ray:
-            covered_so_far = extent_along(tube, direction) * direction @ direction
+            covered_so_far = extent_along(tube, direction) * float(direction @ direction)
         else:
-            covered_so_far = np.max(tube.X @ direction) * (1 + 0.005 * tube.plant.n)
+            covered_so_far = float(np.max(tube.X @ direction)) * (1 + 0.005 * tube.plant.n)
         if direction @ start <= covered_so_far + ACCURACY:
             return start, None
         path = planner.best(start, loss=ROUGH)

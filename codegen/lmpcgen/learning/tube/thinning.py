@@ -24,14 +24,16 @@ class _Claim:
 
 
 def thin_tube(table: Table, columns: int) -> Table:
-    """At most `columns` columns. Every start stays inside; the heads of other runs as room lasts."""
+    """At most `columns` columns. Every start stays inside; other runs' heads as room lasts."""
     if columns >= table.columns:
         return table
     full = open_tube(table)
     tube = replace(full, X=full.X[:1], U=full.U[:1], J=full.J[:1])
     planner, depths = PathPlanner(tube), _depths(full)
     starts = full.plant.frame.scaled_state(table.problem.learning.starts)
-    starts = np.array([x for x in starts if np.isinf(cost_to_go(tube, x))]).reshape(-1, full.plant.n)
+    starts = np.array([x for x in starts if np.isinf(cost_to_go(tube, x))]).reshape(
+        -1, full.plant.n
+    )
 
     claims = [claim for x in starts if (claim := _claim(planner, x, int(depths.max())))]
     needed = 1 + sum(len(claim.shortest) for claim in claims)

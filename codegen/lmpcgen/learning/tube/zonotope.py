@@ -19,7 +19,7 @@ THINNEST = 1e-12  # keeps G0 invertible when W is flat and the margin is 0
 def covered(plant: Plant) -> Plant:
     """The plant with W replaced by a centred parallelotope around it, which O is built from."""
     axes = _tightest_axes(plant)
-    rows = np.linalg.inv(axes)
+    rows = _inverse(axes)
     radius = np.maximum(plant.W.support(rows), plant.W.support(-rows))
     return replace(plant, W=Polytope.box(-radius, radius, axes))
 
@@ -31,7 +31,7 @@ def invariant_generators(plant: Plant, K: Array) -> Array:
     invariant for any s that has such a G0; a longer chain is only tighter.
     """
     axes = _tightest_axes(plant)
-    inverse = np.linalg.inv(axes)
+    inverse = _inverse(axes)
     radius = _radius(plant, inverse)
     X, U = guarded_states(plant), guarded_inputs(plant, K)
     rows, room = np.vstack([X.H, U.H @ K]), np.r_[X.h, U.h] + 1e-9
@@ -59,6 +59,10 @@ def invariant_generators(plant: Plant, K: Array) -> Array:
     return np.hstack([block * fitting[1] for block in blocks[: fitting[0]]])
 
 
+def _inverse(matrices: Array) -> Array:
+    return np.asarray(np.linalg.inv(matrices), dtype=float)
+
+
 def _radius(plant: Plant, rows: Array) -> Array:
     """The half-widths that hold W and the margin, between faces with these normals."""
     reach = np.maximum(plant.W.support(rows), plant.W.support(-rows))
@@ -81,7 +85,7 @@ def _tightest_axes(plant: Plant) -> Array:
     def log_volumes(trials: Array) -> Array:
         volumes = np.linalg.slogdet(trials)[1]
         sound = volumes > -25
-        rows = np.linalg.inv(np.where(sound[:, None, None], trials, axes))
+        rows = _inverse(np.where(sound[:, None, None], trials, axes))
         radii = _radius(plant, rows.reshape(-1, plant.n)).reshape(len(trials), -1)
         sound &= np.abs(rows).sum(axis=2).max(axis=1) < 300
         return np.where(sound, volumes + np.log(radii).sum(axis=1), np.inf)
@@ -89,7 +93,9 @@ def _tightest_axes(plant: Plant) -> Array:
     def exchanged(edges: Array) -> tuple[float, Array]:
         volume = float(log_volumes(edges[None])[0])
         for _ in range(2 * plant.n):
-            trials = np.vstack([np.where(slot, np.array(pool)[..., None], edges) for slot in axes > 0])
+            trials = np.vstack(
+                [np.where(slot, np.array(pool)[..., None], edges) for slot in axes > 0]
+            )
             volumes = log_volumes(trials).round(9)
             if volumes.min() > volume - 1e-3:
                 break
@@ -105,7 +111,7 @@ def _too_wide(plant: Plant, K: Array, axes: Array) -> NoSolutionError:
     """Names the constraint that the tube breaks, and the share of W that would fit."""
     X, U = guarded_states(plant), guarded_inputs(plant, K)
     rows, room = np.vstack([X.H, U.H @ K]), np.r_[X.h, U.h]
-    block, used = axes * _radius(plant, np.linalg.inv(axes)), np.zeros(len(rows))
+    block, used = axes * _radius(plant, _inverse(axes)), np.zeros(len(rows))
     for _ in range(MAX_GENERATORS // plant.n):
         used += np.abs(rows @ block).sum(axis=1)
         block = (plant.A + plant.B @ K) @ block
