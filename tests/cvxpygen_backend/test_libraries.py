@@ -91,10 +91,10 @@ def test_the_papers_problem_passes_the_cross_check(generated, options):
 
 
 @pytest.mark.parametrize(
-    ("example", "options"), [("paper_enlarge", {"columns": 64}), ("clqr", {}), ("quadrotor", {})]
+    ("example", "options"), [("paper_enlarge", {"columns": 64}), ("quadrotor", {})]
 )
 def test_the_safe_lp_is_solved_where_it_has_no_interior(generated, example, options):
-    """With no margin (clqr), and for a tube, QOCO passes the solution there and then diverges."""
+    """For a tube, QOCO passes the solution there and then diverges."""
     library = generated(example, backend="cvxpygen", policy="safe", **options)
     controller, statuses = HostController(library), []
     for x in sample_states(library.table, 40, np.random.default_rng(0), "vertices"):
@@ -102,6 +102,11 @@ def test_the_safe_lp_is_solved_where_it_has_no_interior(generated, example, opti
         statuses.append(controller.step(x)[1])
     assert set(statuses) <= {Status.OK, Status.FALLBACK}
     assert statuses.count(Status.FALLBACK) <= (2 if library.table.method == "tube" else 0)
+
+
+def test_a_table_with_no_margin_passes_the_cross_check(generated):
+    result = lmpcgen.check(generated("clqr", backend="cvxpygen"))
+    assert result.passed, result.summary()
 
 
 @pytest.mark.parametrize("solver", ["qoco", "ecos"])
