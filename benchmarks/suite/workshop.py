@@ -14,6 +14,7 @@ from lmpcgen.support.files import shipped
 from suite.emulation import Measurement, measure
 
 COLUMNS = 128  # of the libraries that the targets are set for
+_IMPORTS = ["cvxpy", "scipy.spatial", "lmpcgen.learning.learn", "lmpcgen.learning.vertex.learner"]
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Workshop:
         """Learn in a fresh process, so that the time and the memory are this problem's alone."""
         if label not in self._learned:
             path, context = self._tables / f"{label}.npz", multiprocessing.get_context("forkserver")
-            context.set_forkserver_preload(["cvxpy", "lmpcgen.learning.learn"])
+            context.set_forkserver_preload(_IMPORTS)
             with ProcessPoolExecutor(1, context) as pool:
                 used = pool.submit(_learn, problem or example(label), engine, path).result()
             self._learned[label] = Learned(lmpcgen.load_table(path), *used)
