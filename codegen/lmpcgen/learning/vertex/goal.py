@@ -19,7 +19,7 @@ from lmpcgen.table.model import Table
 # Size over the minimal set's that is good enough, and the vertices beyond which less will do.
 TIGHT = {1: (0.01, 2), 2: (0.01, 10), 3: (0.1, 20), 4: (0.3, 40)}
 FEW = {1: 2, 2: 32, 3: 48, 4: 96}
-UNSEEN = 4e-4  # share of the working box by which O may always be wider
+UNSEEN = 4e-4  # share of the states' and inputs' ranges by which O may always be wider
 NOTICEABLE = 0.05  # of the working box: a smaller O may be looser in proportion
 MOST = 300
 SLACK = 1 + 1e-3  # lets a run arrive in finitely many steps
@@ -91,6 +91,7 @@ def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
     probes = np.array([p for p in product((-1.0, 0.0, 1.0), repeat=n) if any(p)])
     probes /= np.where(extent > 0, extent, 1.0)
     width = minimal.support(probes).sum()
+    seen = max(extent.max(), minimal.support(np.vstack([K, -K])).max())
     excess, plenty = TIGHT[n]
     found: list[_Candidate] = []
 
@@ -110,7 +111,7 @@ def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
                     size = float(largest_products(probes, vertices).sum() / width)
                     found.append(_Candidate(on_grid(vertices), size))
                     allowed = min(excess * max(1.0, count / plenty) ** 3, 1.0)
-                    if most < MOST and size - 1 <= max(allowed, UNSEEN / extent.max()):
+                    if most < MOST and size - 1 <= max(allowed, UNSEEN / seen):
                         best = found[-1]
         best = best or min(found, key=lambda c: looseness(c) ** 1.5 * len(c.vertices), default=None)
         if best is not None and looseness(best) <= 2.5:
