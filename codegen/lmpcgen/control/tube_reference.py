@@ -154,7 +154,7 @@ def tube_q(table: Table, states: Array) -> Array:
     tube = tube_of(table)
     frame = tube.plant.frame
     values = [cost_to_go(tube, y) for y in frame.scaled_state(np.atleast_2d(states))]
-    return np.array(values) * frame.cost
+    return np.asarray(np.array(values) * frame.cost)
 
 
 def _convex(weights: Array) -> Array:

@@ -23,6 +23,10 @@ MAX_COLUMNS = 30_000
 EXPLORED_COLUMNS = 1500  # exploring in directions of its own stops here
 INSIDE = 0.995  # explored starts keep off the very edge, from which runs are endless
 ROUGH = 0.02  # the loss allowed to a run that is there for the safe set, not for its cost
+_FULL = (
+    f"Exploration reached its limit of {EXPLORED_COLUMNS:,} columns. To cover particular states, "
+    "give them as learning.starts."
+)
 
 
 def empty_table(setup: Setup) -> Table:
@@ -125,6 +129,7 @@ class TubeLearner:
         if len(self.tube.J) == before and n > 1:
             for direction in self._open_directions(rng):
                 if len(self.tube.J) >= EXPLORED_COLUMNS:
+                    self._table = replace(self._table, notes=(*self._table.notes, _FULL))
                     return False
                 if path := self._towards(direction, on_ray=False)[1]:
                     self._store(path)
