@@ -42,6 +42,7 @@ SOLVED = {
     "smallest sizes": {"A": [[1.2]], "B": [[1]], "horizon": 1, "starts": [[3]]},
     "flat W alone": {"disturbance": {"lower": -0.1, "upper": 0.1, "E": [[0], [1]]}, "margin": 0},
     "unbounded input": {"input": (-INF, INF)},
+    "U is a strip": {"B": [[0, 1], [1, 0]], "input": {"H": [[1, 1], [-1, -1]], "h": [1, 1]}},
     "euclidean": {"distance": "euclidean"},
     "long horizon": {"horizon": 8, "iterations": 1},
     "far operating point": {
@@ -98,6 +99,13 @@ def test_exploration_on_other_plants(case):
     table = learn(paper_problem(**(EXPLORING | EXPLORED[case])))
     assert 0.95 <= table.share <= 1
     assert_sound(table, samples=4)
+
+
+@pytest.mark.parametrize("limit", [1e4, INF])
+def test_idle_input_bounds_do_not_inflate_the_margin(limit):
+    wide, modest = (learn(paper_problem(input=(-bound, bound))) for bound in (limit, 20))
+    assert wide.margin <= 3 * modest.margin
+    assert wide.history[-1].cost == pytest.approx(modest.history[-1].cost, rel=0.005)
 
 
 def test_the_advised_share_of_a_large_disturbance_fits():

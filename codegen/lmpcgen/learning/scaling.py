@@ -119,6 +119,7 @@ def set_up(problem: Problem) -> Setup:
     viable = wide * _viable_extent(snapped_plant(scaled_plant(problem, wide, input_scale, 0.0)))
     scale = np.where(viable <= far, viable, np.minimum(scale, viable))
     scale = np.minimum(np.maximum(scale, ROOM * _given_extent(problem)), wide)
+    input_scale = _useful_inputs(problem, scale, input_scale)
     margin = problem.learning.margin
     if margin is None:
         margin = default_margin(snapped_plant(scaled_plant(problem, scale, input_scale, 0.0)))
@@ -146,6 +147,13 @@ def _extent(region: Halfspaces, origin: Array) -> Array:
     found = np.array([max(scaled.support(e), scaled.support(-e)) for e in np.eye(len(origin))])
     extent = np.minimum(extent, unit * snapped(np.maximum(found, 0.0) * (1 + 1e-6), 24))
     return np.where(extent < 1e20, extent, np.inf)
+
+
+def _useful_inputs(problem: Problem, scale: Array, input_scale: Array) -> Array:
+    """`input_scale`, cut to twice what takes the state across the box: more only costs margin."""
+    crossing = scale + np.abs(problem.A) @ scale + problem.W.extent
+    boxes = np.max(np.abs(problem.B) * input_scale / crossing[:, None], axis=0)
+    return np.asarray(input_scale / np.maximum(snapped(boxes / 2, 8), 1.0))
 
 
 def _given_extent(problem: Problem) -> Array:

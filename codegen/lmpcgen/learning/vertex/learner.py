@@ -20,6 +20,8 @@ from lmpcgen.learning.vertex.tree import Level, Verifier, expand
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
+BATCH = 32  # plans
+
 
 def learning_columns(table: Table) -> Columns:
     """The table's columns as learning sees them, free of the noise that the user's units add."""
@@ -40,8 +42,10 @@ class VertexLearner:
         self._table, self._engine = table, engine
         self._columns = learning_columns(table)
         self._planned: tuple[Columns, Planner] | None = None
+        self._queued: list[list[Level]] = []  # verified plans, stored in batches
 
     def table(self) -> Table:
+        self._flush()
         columns = self._columns
         return Columns(columns.goal, columns.x, columns.u, snapped(columns.J)).into(self._table)
 
@@ -107,16 +111,23 @@ class VertexLearner:
             return True
         if not self._columns.plant.guarded.X.excess(x) <= 0:
             return False
+        outside = not self.contains(x)
+        if outside:  # it may need what the queued plans add
+            self._flush()
         plan = self._planner.best(on_grid(x))
         levels = None if plan is None else expand(plan, Verifier(self._columns))
         if levels is not None:
-            self._store([levels])
+            self._queued.append(levels)
+            if outside or len(self._queued) >= BATCH:
+                self._flush()
         return levels is not None
 
     def volume(self) -> float:
+        self._flush()
         return self._columns.safe_set.volume
 
     def shadow(self) -> Array:
+        self._flush()
         return self._columns.safe_set.vertices[:, :2]
 
     @property
@@ -133,6 +144,12 @@ class VertexLearner:
         if run.plans:
             self._store(run.plans)
         return Outcome(start, cost)
+
+    def _flush(self) -> None:
+        if self._queued:
+            pool, roots = valued(self._columns, self._queued)
+            # These roots are no run, so in a large table they must earn their place like any node.
+            self._columns, self._queued = merged(self._columns, pool, roots[:0]), []
 
     def _store(self, plans: list[list[Level]]) -> None:
         self._columns = merged(self._columns, *valued(self._columns, plans))
