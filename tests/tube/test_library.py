@@ -11,7 +11,7 @@ from lmpcgen.library.host import HostController
 from tube.plants import random_problem
 
 # The last two have fewer inputs over the horizon than states, which makes the search stiff.
-SEEDS = [0, 9, 10, 27, 28, 6, 31, 36]
+SEEDS = [0, 9, 10, 27, 28, 6, 31, 35]
 
 
 def closed_loops(library, controller, where, runs=12, steps=30):
@@ -39,6 +39,11 @@ def test_random_plants_are_certified_and_never_fall_back(random_table, seed, tmp
     assert library.certified
     assert_always_ok(library)
     assert_always_ok(library, "safe_policy")
+
+
+def test_a_stiff_search_still_reaches_the_optimum(random_table, tmp_path):
+    result = lmpcgen.check(lmpcgen.generate(random_table(35), tmp_path))
+    assert result.passed, result.summary()
 
 
 @pytest.mark.parametrize("name", ["cartpole", "masses", "quadrotor"])

@@ -91,6 +91,26 @@ static step_outcome descend_once(search *s, corral *c)
     return STEP_WHOLE;
 }
 
+/* At the corral's optimum no member promises anything. Where the metric is stiff, rounding breaks
+ * that by far more than `enough`, and a few corrections restore it. */
+static void refine_prices(const corral *c, real enough, real *prices)
+{
+    for (int pass = 0; pass < 4; ++pass) {
+        real errors[NX], a[NX] = {0}, worst = 0;
+        for (int j = 0; j < c->factored; ++j) {
+            errors[j] = promise_of(c, c->members + 1 + j, prices);
+            worst = larger(worst, magnitude(errors[j]));
+        }
+        if (worst <= enough) return;
+        for (int j = 0; j < c->factored; ++j) {
+            for (int k = 0; k < j; ++k) errors[j] -= c->R[PACKED(j) + k] * errors[k];
+            errors[j] /= c->R[PACKED(j) + j];
+        }
+        add_rows(a, 1, c->Q, c->factored, errors);
+        add_rows(prices, 1, c->metric, NX, a);
+    }
+}
+
 /* Descends until no row and no column promises a gain that matters beside `cost`. */
 static plan_quality descend(search *s, corral *c, real cost)
 {
@@ -112,8 +132,9 @@ static plan_quality descend(search *s, corral *c, real cost)
         settle_on_edges(c, a);
         if (!s->count) state_copy(s->gradient, a);
         set_prices(c, a, prices);
-        promise = best_column(c, prices, c->members + c->count);
         enough = SEARCH_GAP * larger(cost, objective + corral_cost(c)) + COST_NOISE;
+        refine_prices(c, enough, prices);
+        promise = best_column(c, prices, c->members + c->count);
         if (promise <= enough || !is_gaining(&watch, objective + corral_cost(c), 0))
             return PLAN_OPTIMAL;
         if (objective / 2 - promise > REAL(1e6) * MISS_LIMIT) return NO_PLAN;
