@@ -52,7 +52,8 @@ def test_logged_inputs_never_enter_the_table():
 def test_a_state_is_tried_again_once_another_log_has_opened_the_way():
     far, near = (RUN[0][:2], RUN[1][:1]), (RUN[0][2:], RUN[1][2:])
     assert lmpcgen.learn_from_logs(bare("vertex"), far).logs[0].refused == (0, 1)
-    assert not lmpcgen.learn_from_logs(bare("vertex"), [far, near]).logs[0].refused
+    together = lmpcgen.learn_from_logs(bare("vertex"), [far, near])
+    assert together.summary().startswith("2 logs: all 15 states have a robust plan")
 
 
 def test_from_the_command_line(cli, tmp_path):

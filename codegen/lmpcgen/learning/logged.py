@@ -69,7 +69,15 @@ class LogResult:
         return {"passed": self.passed, "logs": [log.as_dict() for log in self.logs]}
 
     def summary(self) -> str:
-        return "\n".join(log.summary() for log in self.logs)
+        """Several logs with nothing to remark share one line."""
+        clean = [log for log in self.logs if not (log.refused or log.residuals.rows or log.notes)]
+        if len(clean) < 2:
+            return "\n".join(log.summary() for log in self.logs)
+        line = (
+            f"{len(clean)} logs: all {sum(log.states for log in clean)} states have a robust plan, "
+            "and every residual stays inside W."
+        )
+        return "\n".join([line, *(log.summary() for log in self.logs if log not in clean)])
 
 
 def learn_from_logs(
