@@ -40,6 +40,7 @@ _ORDER = (
     "Violations",
     "Cost",
     "Worst step",
+    "After the first",
     "Median step",
     "Flash",
     "RAM",
@@ -127,6 +128,8 @@ def _column(library: Library, results: dict[str, Record], board: str) -> dict[st
     if hil and hil["work"]:
         for name, key in (("Worst step", "worst"), ("Median step", "median")):
             cells[name] = Cell(f"{hil['work'][key]:,} {hil['unit']}")
+        if (later := hil["work"]["later"]) and 2 * later < hil["work"]["worst"]:  # a cold start
+            cells["After the first"] = Cell(f"{later:,} at worst")
     if build and build["flash"] is not None:
         stack = (hil and hil["stack"]) or build["stack"] or 0
         cells["Flash"] = _memory(build["flash"], build["flash_limit"])
