@@ -37,7 +37,7 @@ class Arithmetic:
     """How the tree will be searched."""
 
     roundoff: float
-    stored: Callable[[Array], Array]  # rounds a number as the tree will hold it
+    stored: Callable[[float], Array]  # rounds a number as the tree will hold it
 
 
 def search_tree(
