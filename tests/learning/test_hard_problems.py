@@ -143,3 +143,19 @@ def test_other_units_give_the_same_controller(factors, explore):
     np.testing.assert_allclose(scaled.X / s[:, None], plain.X, atol=1e-9)
     np.testing.assert_allclose(scaled.U, plain.U, atol=1e-9)
     np.testing.assert_allclose(scaled.J, plain.J, rtol=1e-9, atol=1e-9)
+
+
+def test_a_slow_plant_with_an_off_centre_disturbance_is_explored_to_its_limit():
+    room = make_problem(
+        [[0.9, 0.08], [0.02, 0.97]],
+        [0.002, 0],
+        disturbance=([-0.1, -0.02], [0.15, 0.02]),
+        state=([-3, -np.inf], [2, np.inf]),
+        input=(-500, 1000),
+        Q=[1, 0],
+        R=1e-5,
+    )
+    table = learn(room)
+    # At x0 = 2, full cooling just offsets a wall at (2 - 1.8 + 1 - 0.15) / 0.08.
+    assert table.X[1, table.X[0] > 1.999].max() == pytest.approx(13.125, rel=0.01)
+    assert table.share >= 0.95

@@ -18,11 +18,14 @@ def predecessors(plant: Plant, region: Halfspaces, shrink: float = 0.0) -> Halfs
 
     With `shrink`, the undisturbed successor stays that share short of where it could be.
     """
-    target = corners_of(region.tightened(plant.W.support(region.H)))
+    allowed = region.tightened(plant.W.support(region.H))
+    target = corners_of(allowed)
     pushes = corners_of(plant.U)
     if target is None or pushes is None:
         return None
-    reachable = (1 - shrink) * target[:, None] - pushes @ plant.B.T
+    # Under an off-centre W the origin may be no allowed successor, and then it pulls outwards.
+    centre = 0.0 if allowed.h.min() >= 0 else target.mean(axis=0)
+    reachable = (target + shrink * (centre - target))[:, None] - pushes @ plant.B.T
     facets = Hull.of(reachable.reshape(-1, plant.n)).facets
     H = facets.H @ plant.A
     size = np.linalg.norm(H, axis=1)
