@@ -7,7 +7,7 @@ import pytest
 
 from learning.oracles import assert_sound
 from learning.random_plants import paper_problem
-from lmpcgen import InputError, learn
+from lmpcgen import InputError, learn, make_problem
 
 INF = np.inf
 EXPLORING = {"starts": None, "iterations": None}
