@@ -7,7 +7,7 @@ typedef scalar_real real;
 typedef scalar_workspace workspace;
 typedef scalar_private_state policy_state;
 #define REAL_BYTES 4
-#define HAS_OPTIMISER 1
+#define HAS_OPTIMISER 0
 
 #include "scalar_tables.h"
 
@@ -16,16 +16,11 @@ typedef scalar_private_state policy_state;
 #include "lmpc/vertex/mix.h"
 #include "lmpc/vertex/locate_on_line.h"
 #include "lmpc/vertex/safe_policy.h"
-#include "lmpc/vertex/plan.h"
-#include "lmpc/vertex/pairs.h"
-#include "lmpc/vertex/active_set.h"
-#include "lmpc/vertex/ftocp.h"
-#include "lmpc/vertex/algorithm.h"
 #include "lmpc/supervisor.h"
 
 void scalar_init(scalar_workspace *ws)
 {
-    start_supervisor(ws, SCALAR_DEFAULT_BUDGET);
+    start_supervisor(ws, 0);
 }
 
 scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_real *u)
@@ -35,7 +30,7 @@ scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_rea
 
 scalar_status scalar_safe_policy(scalar_workspace *ws, const scalar_real *x, scalar_real *u)
 {
-    return (scalar_status)supervise(ws, x, u, 0);
+    return scalar_step(ws, x, u);
 }
 
 void scalar_set_budget(scalar_workspace *ws, uint32_t budget)

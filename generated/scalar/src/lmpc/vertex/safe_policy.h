@@ -13,7 +13,8 @@ static inline int goal_input(policy_state *state, const real *x, real *u)
 ALWAYS_INLINE int apply_mix(const mix *found, const real *x, real *u)
 {
     real residual[NX];
-    UNROLLED for (int i = 0; i < NX; ++i) residual[i] = mixed(found->weight, found->state, i) - x[i];
+    UNROLLED for (int i = 0; i < NX; ++i)
+        residual[i] = mixed(found->weight, found->state, i) - x[i];
     UNROLLED for (int i = 0; i < NU; ++i) u[i] = mixed(found->weight, found->input, i);
     UNROLLED for (int i = 0; i < NX; ++i)
         if (!(magnitude(residual[i]) <= RESIDUAL_LIMIT)) return 0;
