@@ -7,7 +7,11 @@ from scipy.optimize import linprog
 
 from lmpcgen.support.arrays import Array
 
-_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+_TIGHT = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+    "presolve": False,
+}
 
 
 def cheapest_mix(
@@ -25,10 +29,10 @@ def cheapest_mix(
     lower = np.r_[np.zeros(len(J)), -np.ones(len(free)), -room]
     upper = np.r_[np.full(len(J), np.inf), np.ones(len(free)), room]
     cost = np.r_[J, np.zeros(len(free) + size)]
-    for options in ({**_TIGHT, "presolve": False}, {}):
-        found = linprog(
-            cost, A_eq=matrix, b_eq=np.r_[point, 1.0], bounds=np.c_[lower, upper], options=options
-        )
+    constraints = {"A_eq": matrix, "b_eq": np.r_[point, 1.0], "bounds": np.c_[lower, upper]}
+    # On the hull's edge the simplex method can end with no verdict.
+    for method, options in (("highs", _TIGHT), ("highs", {}), ("highs-ipm", {})):
+        found = linprog(cost, method=method, options=options, **constraints)
         if found.status == 0:
             return float(found.fun)
     return math.inf
