@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.control.tube_sampling import tube_states
+from lmpcgen.control.tube.sampling import tube_states
 from lmpcgen.hil.target import open_target
 
 INSTRUCTIONS_PER_SECOND = 168e6 / 1.5

@@ -8,7 +8,7 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import linprog
 
 import lmpcgen
-from lmpcgen.control.tube import tube_of
+from lmpcgen.control.tube.model import tube_of
 from lmpcgen.errors import InputError, NoSolutionError
 from lmpcgen.learning.thinning import thin
 from tube.plants import random_problem

@@ -5,8 +5,8 @@ import pytest
 
 import lmpcgen
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.control.tube_reference import TubeController
-from lmpcgen.control.tube_sampling import tube_states
+from lmpcgen.control.tube.reference import TubeController
+from lmpcgen.control.tube.sampling import tube_states
 from lmpcgen.library.host import HostController
 from tube.plants import random_problem
 

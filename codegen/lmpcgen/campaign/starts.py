@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from lmpcgen.control.columns import Columns
 from lmpcgen.control.plant import plant_of
 from lmpcgen.control.sampling import sample_states
-from lmpcgen.control.tube import tube_of
+from lmpcgen.control.tube.model import tube_of
 from lmpcgen.errors import InputError
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table

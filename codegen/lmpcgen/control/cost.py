@@ -10,7 +10,7 @@ from lmpcgen.table.model import Table
 def stage_costs(table: Table, states: Array, inputs: Array) -> Array:
     """h(x, u) for rows of states and inputs, all in the user's units."""
     if table.method == "tube":
-        from lmpcgen.control.tube_cost import tube_stage_costs
+        from lmpcgen.control.tube.cost import tube_stage_costs
 
         return tube_stage_costs(table, states, inputs)
     plant = plant_of(table)

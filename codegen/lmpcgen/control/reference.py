@@ -26,7 +26,7 @@ def reference_controller(table: Table, policy: Policy = "lmpc") -> Controller:
     if policy not in ("lmpc", "safe"):
         raise InputError(f"policy: {policy!r} is not known. Use lmpc or safe.")
     if table.method == "tube":
-        from lmpcgen.control.tube_reference import tube_controller
+        from lmpcgen.control.tube.reference import tube_controller
 
         return tube_controller(table, policy)
     return VertexController(table, policy)
@@ -40,7 +40,7 @@ def q_function(table: Table | PathLike, states: ArrayLike) -> Array:
         raise InputError(f"states: got shape {states.shape}. Give rows of {n} numbers.")
     states = states.reshape(-1, n)
     if table.method == "tube":
-        from lmpcgen.control.tube_reference import tube_q
+        from lmpcgen.control.tube.reference import tube_q
 
         return tube_q(table, states)
     columns = columns_of(table)

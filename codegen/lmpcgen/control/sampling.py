@@ -31,7 +31,7 @@ def sample_states(
     if where not in get_args(Where):
         raise InputError(f"where: {where!r} is not known. Use {', '.join(get_args(Where))}.")
     if table.method == "tube":
-        from lmpcgen.control.tube_sampling import tube_states
+        from lmpcgen.control.tube.sampling import tube_states
 
         return tube_states(table, count, rng, where)
     columns = columns_of(table)
@@ -54,7 +54,7 @@ def sample_states(
 def in_goal(table: Table, x: Array) -> bool:
     """Whether x lies in the goal set O."""
     if table.method == "tube":
-        from lmpcgen.control.tube_sampling import in_tube_goal
+        from lmpcgen.control.tube.sampling import in_tube_goal
 
         return in_tube_goal(table, x)
     columns = columns_of(table)

@@ -9,7 +9,7 @@ import json
 import numpy as np
 
 from lmpcgen.control.columns import Columns
-from lmpcgen.control.tube import tube_of
+from lmpcgen.control.tube.model import tube_of
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import Tally
 from lmpcgen.emit.cdata import rounded

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lmpcgen.control.simulation import Status
-from lmpcgen.control.tube import tube_of
-from lmpcgen.control.tube_cost import stage_costs
-from lmpcgen.control.tube_programs import nominal_program, safe_program
-from lmpcgen.control.tube_reference import Plan
+from lmpcgen.control.tube.cost import stage_costs
+from lmpcgen.control.tube.model import tube_of
+from lmpcgen.control.tube.programs import nominal_program, safe_program
+from lmpcgen.control.tube.reference import Plan
 from lmpcgen.crosscheck.cases import Case
 from lmpcgen.crosscheck.examiner import Examiner
 from lmpcgen.crosscheck.mixes import cheapest_mix

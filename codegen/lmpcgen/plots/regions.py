@@ -44,8 +44,8 @@ def cut(table: Table, states: list[int], rays: int, rings: int) -> Array:
 def _reach(table: Table, directions: Array) -> Array:
     """How many times each scaled direction fits in the safe set."""
     if table.method == "tube":
-        from lmpcgen.control.tube import tube_of
-        from lmpcgen.control.tube_sampling import extent_along
+        from lmpcgen.control.tube.model import tube_of
+        from lmpcgen.control.tube.sampling import extent_along
 
         tube = tube_of(table)
         return np.array([extent_along(tube, direction) for direction in directions])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import Tolerances, Tube, tube_of
+from lmpcgen.control.tube.model import Tolerances, Tube, tube_of
 from lmpcgen.emit.cdata import CData, rounded_towards
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.emit.tube.limits import Limits
@@ -44,7 +44,7 @@ def emit_tube(table: Table, plant: Plant, options: Options, data: CData) -> Emis
         emission.budget = 100 + 10 * (plant.n + steps * plant.d)
         data.define("MOST_STEPS", 20 * emission.budget, "ends a cycling search under any budget")
     if not native:
-        from lmpcgen.control.tube_programs import nominal_program, safe_program
+        from lmpcgen.control.tube.programs import nominal_program, safe_program
 
         emission.programs = [safe_program(tube, tolerances.fit / 2)]
         if lmpc:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import Tolerances, Tube
+from lmpcgen.control.tube.model import Tolerances, Tube
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.tube.limits import Limits
 from lmpcgen.errors import InputError

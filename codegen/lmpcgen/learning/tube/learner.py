@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import ACCURACY, Tube, tube_of
-from lmpcgen.control.tube_reference import Plan, Planner
-from lmpcgen.control.tube_sampling import cost_to_go, extent_along, farthest
+from lmpcgen.control.tube.model import ACCURACY, Tube, tube_of
+from lmpcgen.control.tube.reference import Plan, Planner
+from lmpcgen.control.tube.sampling import cost_to_go, extent_along, farthest
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.learning.gain import gains

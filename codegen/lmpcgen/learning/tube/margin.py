@@ -4,7 +4,7 @@ import numpy as np
 
 from lmpcgen.control.plant import scaled_plant
 from lmpcgen.control.rounding import default_margin
-from lmpcgen.control.tube import float32_margin
+from lmpcgen.control.tube.model import float32_margin
 from lmpcgen.learning.gain import SLOWEST, lqr_gain, settling_steps
 from lmpcgen.learning.scaling import Setup, snapped, snapped_plant
 from lmpcgen.support.arrays import Array

@@ -8,10 +8,10 @@ import cvxpy as cp
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import ACCURACY, Tube
-from lmpcgen.control.tube_cost import stage_costs
-from lmpcgen.control.tube_programs import path_constraints, path_cost
-from lmpcgen.control.tube_reference import Plan, Planner
+from lmpcgen.control.tube.cost import stage_costs
+from lmpcgen.control.tube.model import ACCURACY, Tube
+from lmpcgen.control.tube.programs import path_constraints, path_cost
+from lmpcgen.control.tube.reference import Plan, Planner
 from lmpcgen.learning.scaling import on_grid, snapped
 from lmpcgen.support.arrays import Array
 

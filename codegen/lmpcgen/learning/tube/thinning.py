@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmpcgen.control.tube import ACCURACY, Tube
-from lmpcgen.control.tube_sampling import cost_to_go
+from lmpcgen.control.tube.model import ACCURACY, Tube
+from lmpcgen.control.tube.sampling import cost_to_go
 from lmpcgen.errors import InputError
 from lmpcgen.learning.tube.learner import open_tube, with_columns
 from lmpcgen.learning.tube.runs import SPREADS, Path, PathPlanner, extended

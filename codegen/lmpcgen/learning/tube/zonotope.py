@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.control.tube import guarded_inputs, guarded_states
+from lmpcgen.control.tube.model import guarded_inputs, guarded_states
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.support.arrays import Array

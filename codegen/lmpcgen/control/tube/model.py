@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from lmpcgen.control.plant import Plant, plant_of
 from lmpcgen.control.rounding import ROUNDOFF
-from lmpcgen.control.tube_cost import stage_costs
+from lmpcgen.control.tube.cost import stage_costs
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.support.arrays import Array, Indices

@@ -8,10 +8,10 @@ import numpy as np
 
 from lmpcgen.control.program import Program
 from lmpcgen.control.simulation import Status
-from lmpcgen.control.tube import Tube, tube_of
-from lmpcgen.control.tube_cost import stage_costs
-from lmpcgen.control.tube_programs import nominal_program, safe_program
-from lmpcgen.control.tube_sampling import cost_to_go
+from lmpcgen.control.tube.cost import stage_costs
+from lmpcgen.control.tube.model import Tube, tube_of
+from lmpcgen.control.tube.programs import nominal_program, safe_program
+from lmpcgen.control.tube.sampling import cost_to_go
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import linprog
 
-from lmpcgen.control.tube import Tube, tube_of
+from lmpcgen.control.tube.model import Tube, tube_of
 from lmpcgen.errors import CheckError
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table

@@ -5,7 +5,7 @@ import numpy as np
 
 from lmpcgen.control.plant import Plant, root
 from lmpcgen.control.program import Program
-from lmpcgen.control.tube import Tube
+from lmpcgen.control.tube.model import Tube
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.support.arrays import Array
 

@@ -1,0 +1,1 @@
+"""What a tube table means: its sets, its programs and its reference controller."""
