@@ -1,9 +1,8 @@
-"""Draws the README's picture, docs/overview.svg, with the public interface: `make picture`."""
+"""Draws the README's picture, docs/overview.png, with the public interface: `make picture`."""
 
 import tempfile
 from pathlib import Path
 
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 import lmpcgen
@@ -23,8 +22,7 @@ def main() -> None:
         f"The float32 C in {len(campaign.runs)} disturbed runs: {campaign.violations} violations"
     )
     plots.trajectories(table, campaign.runs, right).set_title(title, pad=24)
-    with rc_context({"svg.hashsalt": "lmpcgen"}):  # so that the file changes only with its content
-        figure.savefig(ROOT / "docs" / "overview.svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(ROOT / "docs" / "overview.png", dpi=120, bbox_inches="tight")
 
 
 if __name__ == "__main__":

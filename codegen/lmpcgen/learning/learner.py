@@ -24,7 +24,7 @@ class Learner(Protocol):
     """A table being extended. States, directions, costs and volumes are in the plant's frame.
 
     A learner is opened afresh from the table for each iteration and may remember nothing else, so
-    a resumed session gives the same result. Nothing unverified is ever stored.
+    a resumed run gives the same result. Nothing unverified is ever stored.
     """
 
     def table(self) -> Table:
