@@ -29,6 +29,15 @@ static real climb_once(size_t *column, const real *direction, real price)
     return best;
 }
 
+/* Among columns that tie, rounding can lead uphill in a circle. This is Brent's test for one:
+ * `mark` starts as the first column, and follows after 4, 8, 16, ... moves. */
+ALWAYS_INLINE int came_round(size_t column, size_t moves, size_t *mark)
+{
+    if (column == *mark) return 1;
+    if (moves >= 3 && (moves & (moves + 1)) == 0) *mark = column;
+    return 0;
+}
+
 ALWAYS_INLINE real squared_distance(size_t column, const real *x)
 {
     real offset[NX];

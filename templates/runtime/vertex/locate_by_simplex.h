@@ -25,8 +25,8 @@ static inline void cost_plane(const real *x, real *plane)
 {
     simplex lp;
     solve_for_state(&lp, x, VAST);
-    for (size_t moves = 0; moves < COLUMNS; ++moves)
-        if (!(climb_once(&lp.top, lp.dual, 1) > 0)) break;
+    for (size_t moves = 0, mark = lp.top; moves < COLUMNS; ++moves)
+        if (!(climb_once(&lp.top, lp.dual, 1) > 0) || came_round(lp.top, moves, &mark)) break;
     plane[NX] = -simplex_merit(lp.dual, NX, 1, lp.top);
     copy(plane, lp.dual, NX);
 }

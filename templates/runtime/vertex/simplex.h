@@ -178,9 +178,9 @@ ALWAYS_INLINE unsigned simplex_choose(simplex *lp, int dimension, int with_cost,
     noise *= 2 * ROUNDOFF;
     lp->top = heaviest_column(lp, dimension);
 #if HAS_GRAPH
-    for (size_t moves = 0; dimension == NX && moves < COLUMNS; ++moves) {
+    for (size_t moves = 0, mark = lp->top; dimension == NX && moves < COLUMNS; ++moves) {
         const real rise = climb_once(&lp->top, lp->dual, (real)with_cost);
-        if (!(rise > 0)) break;
+        if (!(rise > 0) || came_round(lp->top, moves, &mark)) break;
         gain += rise;
         if (gain > noise && !greedy && !in_basis(lp, dimension, lp->top)) break;
     }
