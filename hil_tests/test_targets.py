@@ -27,3 +27,11 @@ def test_the_paper_meets_its_targets_on_a_cortex_m4f(generated, options, median,
     limits = {"median": median, "worst": worst, "flash": flash, "ram": ram}
     measured["ram"] = build.ram + stack
     assert {name: value for name, value in measured.items() if value > limits[name]} == {}
+
+
+def test_no_search_for_a_column_goes_round_in_circles(generated):
+    """One that did would run to its bound, at three times this count."""
+    library = generated("third_order", columns=128, policy="safe")
+    with open_target(library, "stm32f405") as target:
+        runs = close_loops(library.table, target, 128, 6, np.random.default_rng(0))
+    assert Work.of(runs).worst <= 25_000
