@@ -4,8 +4,9 @@ import ast
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "codegen" / "lmpcgen"
-ORDER = """version errors support geometry problem table control learning library certificate emit
-    crosscheck campaign targets hil plots report pipeline cli""".split()  # noqa: SIM905
+ORDER = """version errors support geometry logs problem identification table control learning
+    library certificate emit crosscheck campaign targets hil plots report pipeline cli
+""".split()  # noqa: SIM905
 
 
 def imported_stages(path):

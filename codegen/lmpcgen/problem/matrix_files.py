@@ -2,9 +2,8 @@
 
 import io
 import math
-import struct
 import zipfile
-import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,43 +11,57 @@ import numpy as np
 
 from lmpcgen.errors import InputError
 from lmpcgen.problem import limits
+from lmpcgen.problem.matlab import read_mat
 from lmpcgen.support.reading import read_bytes
 
 _SUFFIXES = (".mat", ".npz", ".npy")
-_MAT_NUMBERS = ("double", "single", "sparse", "int", "uint")
+
+
+def split_reference(reference: str) -> tuple[str, str]:
+    """The file and the variable of "FILE" or "FILE:VARIABLE"."""
+    file, _, variable = reference.rpartition(":")
+    return (file, variable.strip()) if file.lower().endswith(_SUFFIXES) else (reference, "")
+
+
+def list_names(names: Iterable[str], most: int = 30) -> str:
+    listed = list(names)
+    return ", ".join(listed[:most]) + (", ..." if len(listed) > most else "")
 
 
 def read_reference(reference: str, key: str, folder: Path, field: str) -> Any:
     """The matrix that "FILE" (its variable `key`) or "FILE:VARIABLE" refers to."""
-    file, _, variable = reference.rpartition(":")
-    if reference.lower().endswith(_SUFFIXES):
-        file, variable = reference, ""
+    file, variable = split_reference(reference)
     if not file.lower().endswith(_SUFFIXES):
         raise InputError(
             f"{field} is the text {reference[:40]!r}. Give numbers without quotes, as in "
             '[[1, 2], [3, 4]], or a file, as in "model.mat:A" or "model.npz:A".'
         )
     variables = read_matrices(folder / file, field)
-    if not variable and len(variables) == 1:
-        return next(iter(variables.values()))
-    if (variable or key) not in variables:
+    name = variable or key
+    choices = [
+        [found for found in variables if found in (name, f"{variable}.{key}")],
+        [] if variable else [found for found in variables if found.endswith(f".{key}")],
+        [] if variable else [found for found in variables if "." not in found],
+        [] if variable else list(variables),
+    ]
+    if len(best := next(filter(None, choices), [])) != 1:
         raise InputError(
-            f"{field}: {file} has no matrix {variable or key!r}; it has "
-            f'{", ".join(variables) or "none"}. Name one, as in "{file}:NAME". '
-            "From a MATLAB struct or ss object, save the plain matrices."
+            f"{field}: {file} has no matrix {name!r}; it has {list_names(variables) or 'none'}. "
+            f'Name one, as in "{file}:NAME". From an ss object, save the matrices of '
+            "[A, B, C, D, Ts] = ssdata(sys)."
         )
-    return variables[variable or key]
+    return variables[best[0]]
 
 
 def read_matrices(path: Path, field: str) -> dict[str, Any]:
-    """Every numeric variable of a file, by name."""
+    """Every numeric variable of a file, by name. A field of a struct is named as in "sys.A"."""
     kind = path.suffix.lower()
     if kind not in _SUFFIXES:
         raise InputError(f"{field}: cannot read {path.name!r}. Give a .mat, .npz or .npy file.")
     content = read_bytes(path, f"file of {field}", limits.MATRIX_FILE_BYTES)
     try:
         if kind == ".mat":
-            return _read_mat(content)
+            return read_mat(content)
         if kind == ".npy":
             return {path.stem: read_npy(content)}
         return read_npz(content, limits.MATRIX_FILE_BYTES, skip_objects=True)
@@ -95,36 +108,3 @@ def read_npy(content: bytes) -> np.ndarray:
     if math.prod(shape) * max(dtype.itemsize, 1) > len(content):
         raise ValueError("an array is shorter than its header says")
     return np.asarray(npy.read_array(io.BytesIO(content), allow_pickle=False))
-
-
-def _read_mat(content: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    _check_unpacked_size(content)
-    wanted = [
-        name
-        for name, shape, kind in whosmat(io.BytesIO(content))
-        if kind.startswith(_MAT_NUMBERS) and math.prod(shape) * 8 <= limits.MATRIX_FILE_BYTES
-    ]
-    found = loadmat(io.BytesIO(content), variable_names=wanted)
-    # MATLAB has no scalars, only 1 x 1 matrices.
-    return {
-        name: value.reshape(()) if isinstance(value, np.ndarray) and value.size == 1 else value
-        for name, value in found.items()
-        if name in wanted and not name.startswith("__")
-    }
-
-
-def _check_unpacked_size(content: bytes) -> None:
-    """Walk a version 5 to 7 file's elements, whose type 15 is compressed."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[126:128])
-    if order is None or content.startswith(b"MATLAB 7.3"):
-        return
-    position, room = 128, limits.MATRIX_FILE_BYTES
-    while position + 8 <= len(content):
-        kind, size = struct.unpack_from(f"{order}II", content, position)
-        position += 8 + size
-        if kind == 15:
-            room -= len(zlib.decompressobj().decompress(content[position - size : position], room))
-        if room <= 0:
-            raise ValueError(f"it unpacks to over {limits.MATRIX_FILE_BYTES // 10**6} MB")

@@ -7,7 +7,7 @@ import numpy as np
 from lmpcgen.errors import InputError
 from lmpcgen.problem import limits
 from lmpcgen.problem.fields import Section, shape_of
-from lmpcgen.problem.matrix_files import read_matrices
+from lmpcgen.problem.model_file import with_model_file
 from lmpcgen.support.arrays import Array
 
 _TYPED = 1e-4  # relative error of an operating point whose last digits were left off
@@ -15,8 +15,7 @@ _TYPED = 1e-4  # relative error of an operating point whose last digits were lef
 
 def read_system(system: Section, notes: list[str]) -> tuple[Array, Array, float | None]:
     """The discrete-time A and B, and the sample time if it is known."""
-    if "file" in system:
-        system = _with_file(system)
+    system = with_model_file(system, notes)
     continuous = "Ac" in system or "Bc" in system
     if continuous and ("A" in system or "B" in system):
         raise InputError(
@@ -39,7 +38,7 @@ def read_system(system: Section, notes: list[str]) -> tuple[Array, Array, float 
     if dt is not None and dt <= 0:
         raise system.error("dt", f"is {dt:g}. Give the sample time in seconds, above zero.")
     if not continuous:
-        if np.trace(A) <= 0 and A.any():  # a sampled plant's poles lie around +1
+        if _looks_continuous(A):
             notes.append(
                 "system.A is taken as discrete in time, but its poles are unusual for that. If the "
                 "model is dx/dt = A x + B u, call the matrices Ac and Bc, and give dt."
@@ -157,22 +156,11 @@ def _no_equilibrium(balance: Array, point: Array, n: int, has_state: bool) -> In
     )
 
 
-def _with_file(system: Section) -> Section:
-    found = read_matrices(system.folder / str(system.values["file"]), "system.file")
-    for alias, key in [("Ad", "A"), ("Bd", "B"), ("Ts", "dt")]:
-        if alias in found:  # beside an Ad, an A is the continuous one
-            found[key] = found[alias]
-    pair = ("A", "B") if "A" in found else ("Ac", "Bc")
-    if not set(pair) <= set(found):
-        raise system.error(
-            "file",
-            f"holds {', '.join(found) or 'no matrices'}, but neither A and B nor Ac and Bc. "
-            'Name each matrix instead, as in A = "model.mat:NAME".',
-        )
-    values = {key: found[key] for key in (*pair, "dt") if key in found}
-    if np.array_equal(values.get("dt", 1), 0):  # MATLAB's mark of continuous time
-        values = {"Ac": values[pair[0]], "Bc": values[pair[1]]}
-    return Section("system", values | system.values, system.folder)
+def _looks_continuous(A: Array) -> bool:
+    """A sampled plant's poles lie around +1."""
+    poles = np.linalg.eigvals(A)
+    wild = (np.abs(poles) > 1.001) & (np.abs(np.angle(poles)) > np.pi / 3) | (np.abs(poles) > 5)
+    return bool(wild.any() or (np.trace(A) <= 0 and A.any()))
 
 
 def _zero_order_hold(Ac: Array, Bc: Array, dt: float) -> tuple[Array, Array]:
