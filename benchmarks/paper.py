@@ -16,9 +16,8 @@ from matplotlib.figure import Figure
 import lmpcgen
 from lmpcgen import Library, Table, plots
 from lmpcgen.campaign.monte_carlo import Campaign
-from lmpcgen.control.reference import reference_controller
-from lmpcgen.control.sampling import in_goal
 from lmpcgen.control.simulation import Controller
+from lmpcgen.methods.queries import in_goal, reference_controller
 from lmpcgen.support.arrays import Array
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from lmpcgen import HostController, Status
-from lmpcgen.control.sampling import in_goal, sample_states
 from lmpcgen.hil.result import HOST_TOLERANCE
+from lmpcgen.methods.queries import in_goal
+from lmpcgen.methods.starts import sample_states
 
 
 @pytest.fixture

@@ -14,11 +14,11 @@ import pytest
 
 import lmpcgen
 from lmpcgen import CheckError
-from lmpcgen.control.sampling import sample_states
 from lmpcgen.control.simulation import make_disturbance, simulate
 from lmpcgen.hil.emulator import emulate
 from lmpcgen.hil.link import open_line
 from lmpcgen.hil.target import BAUD, Target, connect
+from lmpcgen.methods.starts import sample_states
 from lmpcgen.targets.boards import BOARDS
 from lmpcgen.targets.project import Sources
 

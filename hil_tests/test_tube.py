@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.control.tube.sampling import tube_states
 from lmpcgen.hil.target import open_target
+from lmpcgen.methods.tube.sampling import tube_states
 
 INSTRUCTIONS_PER_SECOND = 168e6 / 1.5
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmpcgen import Library, Status, Table
-from lmpcgen.control.sampling import columns_of, sample_states
 from lmpcgen.hil.bench import loops_from
 from lmpcgen.hil.result import CYCLES_PER_INSTRUCTION, TargetRun, Work
 from lmpcgen.hil.target import open_target
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.vertex.columns import columns_of
 from lmpcgen.support.arrays import Array
 from lmpcgen.targets.result import BuildResult
 

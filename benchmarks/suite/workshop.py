@@ -14,7 +14,12 @@ from lmpcgen.support.files import shipped
 from suite.emulation import Measurement, measure
 
 COLUMNS = 128  # of the libraries that the targets are set for
-_IMPORTS = ["cvxpy", "scipy.spatial", "lmpcgen.learning.learn", "lmpcgen.learning.vertex.learner"]
+_IMPORTS = [
+    "cvxpy",
+    "scipy.spatial",
+    "lmpcgen.iterations.learn",
+    "lmpcgen.methods.vertex.learning.learner",
+]
 
 
 @dataclass(frozen=True)

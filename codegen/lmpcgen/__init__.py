@@ -26,21 +26,21 @@ _HOMES = {
     "load_problem": "problem.file",
     "write_example": "problem.examples",
     "fit_disturbance": "problem.residuals",
-    "learn": "learning.learn",
-    "learn_from_logs": "learning.logged",
-    "OnlineLearner": "learning.online",
-    "region_of_attraction": "learning.domain",
+    "learn": "iterations.learn",
+    "learn_from_logs": "iterations.logged",
+    "OnlineLearner": "iterations.online",
+    "region_of_attraction": "methods.queries",
     "Table": "table.model",
     "load_table": "table.storage",
     "save_table": "table.storage",
     "Status": "control.simulation",
-    "q_function": "control.reference",
+    "q_function": "methods.queries",
     "generate": "pipeline.generate",
     "Library": "library.folder",
     "open_library": "library.folder",
     "HostController": "library.host",
     "monte_carlo": "campaign.monte_carlo",
-    "check": "crosscheck.check",
+    "check": "pipeline.check",
     "certify": "certificate.certify",
     "build_firmware": "targets.build",
     "run_hil": "hil.bench",
@@ -53,17 +53,17 @@ if TYPE_CHECKING:
     from lmpcgen import plots as plots
     from lmpcgen.campaign.monte_carlo import monte_carlo as monte_carlo
     from lmpcgen.certificate.certify import certify as certify
-    from lmpcgen.control.reference import q_function as q_function
     from lmpcgen.control.simulation import Status as Status
-    from lmpcgen.crosscheck.check import check as check
     from lmpcgen.hil.bench import run_hil as run_hil
-    from lmpcgen.learning.domain import region_of_attraction as region_of_attraction
-    from lmpcgen.learning.learn import learn as learn
-    from lmpcgen.learning.logged import learn_from_logs as learn_from_logs
-    from lmpcgen.learning.online import OnlineLearner as OnlineLearner
+    from lmpcgen.iterations.learn import learn as learn
+    from lmpcgen.iterations.logged import learn_from_logs as learn_from_logs
+    from lmpcgen.iterations.online import OnlineLearner as OnlineLearner
     from lmpcgen.library.folder import Library as Library
     from lmpcgen.library.folder import open_library as open_library
     from lmpcgen.library.host import HostController as HostController
+    from lmpcgen.methods.queries import q_function as q_function
+    from lmpcgen.methods.queries import region_of_attraction as region_of_attraction
+    from lmpcgen.pipeline.check import check as check
     from lmpcgen.pipeline.generate import generate as generate
     from lmpcgen.pipeline.run import run as run
     from lmpcgen.problem.examples import write_example as write_example

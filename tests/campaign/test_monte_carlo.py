@@ -11,9 +11,8 @@ import lmpcgen
 from lmpcgen import monte_carlo
 from lmpcgen.campaign import monte_carlo as module
 from lmpcgen.campaign.adversary import make_adversary
-from lmpcgen.control.cost import run_cost
-from lmpcgen.control.reference import q_function
 from lmpcgen.control.simulation import simulate
+from lmpcgen.methods.queries import q_function, run_cost
 from lmpcgen.problem.sets import distance_outside
 from runtime.kinds import starts_of
 
@@ -48,14 +47,14 @@ def test_a_dask_cluster_gives_the_same_runs_without_the_folder(library_of, tmp_p
     original = library_of("cvxpygen-safe")  # not reentrant, and the workers have threads
     library = replace(original, path=shutil.copytree(original.path, tmp_path / "library"))
     expected = monte_carlo(library, runs=12, steps=5, jobs=1)
-    pack = module.Subject.of
+    pack = module.PackedController.of
 
     def pack_and_remove(*arguments):
-        subject = pack(*arguments)
+        packed = pack(*arguments)
         shutil.rmtree(library.path)
-        return subject
+        return packed
 
-    monkeypatch.setattr(module.Subject, "of", pack_and_remove)
+    monkeypatch.setattr(module.PackedController, "of", pack_and_remove)
     cluster = LocalCluster(
         n_workers=2,
         threads_per_worker=2,

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from lmpcgen.emit.witness.recording import witness_files
+from lmpcgen.methods.choice import method_of
 
 _DEFINITION = re.compile(r"#define (\w+) (\S+)|static const \w+ (\w+)\[\d+\] = \{([^}]*)\}")
 
@@ -44,7 +45,7 @@ def least_change(value):
 
 def search_again(library):
     """Fresh witnesses and digests, so that only the mathematics is left to object."""
-    for name, text in witness_files(library).items():
+    for name, text in witness_files(library, method_of(library.table).searches()).items():
         (library.path / name).write_text(text)
 
 

@@ -14,10 +14,11 @@ from lmpcgen.certificate.constants import Constants
 from lmpcgen.certificate.exact import Points, Refuted, exactly
 from lmpcgen.certificate.polytopes import Region, inner_levels
 from lmpcgen.emit.witness.search import SEARCHES
+from lmpcgen.methods.vertex import witnesses
 
 
 def search(kind, label, *question):
-    return SEARCHES[kind](*question)
+    return (SEARCHES | witnesses.SEARCHES)[kind](*question)
 
 
 def test_literals_are_rounded_as_the_compiler_rounds_them(tmp_path):

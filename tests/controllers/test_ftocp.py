@@ -8,12 +8,12 @@ import pytest
 import lmpcgen
 from learning import oracles
 from learning.random_plants import paper_problem
-from lmpcgen.control.ftocp import vertex_programs
 from lmpcgen.control.plant import plant_of
-from lmpcgen.control.sampling import sample_states
-from lmpcgen.learning.thinning import thin
-from lmpcgen.learning.vertex.fast_planner import FastPlanner
-from lmpcgen.learning.vertex.learner import learning_columns
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.queries import thin
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.vertex.ftocp import vertex_programs
+from lmpcgen.methods.vertex.learning.fast_planner import FastPlanner
 
 CASES = {
     "paper": {},
@@ -38,7 +38,7 @@ def table_of(case):
 @pytest.mark.parametrize("case", CASES)
 def test_every_variant_has_the_optimum_of_the_tree(case):
     table, rng = table_of(case), np.random.default_rng(2)
-    plant, fast = plant_of(table), FastPlanner(learning_columns(table))
+    plant, fast = plant_of(table), FastPlanner(method_of(table).learning_columns)
     variants, _ = vertex_programs(table, plant)
     far = 0.97 * lmpcgen.region_of_attraction(table, [[1, -1]])
     outcomes = set()
@@ -68,7 +68,7 @@ def test_the_safe_policys_program_is_the_papers_lp():
 @pytest.mark.parametrize("case", ["paper", "lopsided", "euclidean"])
 def test_the_fast_engine_finds_algorithm_1s_cost(case):
     table, rng = table_of(case), np.random.default_rng(3)
-    plant, fast = plant_of(table), FastPlanner(learning_columns(table))
+    plant, fast = plant_of(table), FastPlanner(method_of(table).learning_columns)
     variants, _ = vertex_programs(table, plant)
     states = [
         0.999 * sample_states(table, 10, rng, "boundary"),

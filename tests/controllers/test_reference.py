@@ -5,11 +5,9 @@ import pytest
 
 import lmpcgen
 from learning import oracles
-from lmpcgen.control.cost import stage_costs
-from lmpcgen.control.reference import reference_controller
-from lmpcgen.control.sampling import in_goal, sample_states
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.learning.thinning import thin
+from lmpcgen.methods.queries import in_goal, reference_controller, stage_costs, thin
+from lmpcgen.methods.starts import sample_states
 
 
 @pytest.fixture(scope="module")

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmpcgen.control.ftocp import vertex_programs
-from lmpcgen.control.plan import Plan
-from lmpcgen.control.sampling import columns_of
 from lmpcgen.crosscheck.result import COST, Tally
-from lmpcgen.crosscheck.vertex_plans import PlanAuditor
+from lmpcgen.methods.vertex.audit import PlanAuditor
+from lmpcgen.methods.vertex.columns import columns_of
+from lmpcgen.methods.vertex.ftocp import vertex_programs
+from lmpcgen.methods.vertex.plan import Plan
 from runtime.kinds import starts_of
 
 
@@ -48,24 +48,24 @@ def test_the_reference_s_plans_are_feasible_and_cost_what_it_says(optimal_plans)
     columns, plans = optimal_plans
     auditor = PlanAuditor(columns)
     for plan in plans:
-        assert auditor.breach(plan) <= 1e-7
+        assert auditor.violation(plan) <= 1e-7
         assert auditor.cost(plan) == pytest.approx(plan.cost, rel=1e-6, abs=1e-9)
 
 
-def test_a_breach_is_the_worst_over_all_disturbance_sequences(optimal_plans):
+def test_a_violation_is_the_worst_over_all_disturbance_sequences(optimal_plans):
     columns, plans = optimal_plans
     auditor, rng = PlanAuditor(columns), np.random.default_rng(0)
     for plan in [plan for plan in plans if plan.feedback_steps == columns.plant.horizon]:
         gains = plan.gains + 100 * rng.normal(size=plan.gains.shape) * (plan.gains != 0)
         spoilt = replace(plan, gains=gains)
-        assert 0 < auditor.breach(spoilt) == pytest.approx(worst_over_the_tree(columns, spoilt))
+        assert 0 < auditor.violation(spoilt) == pytest.approx(worst_over_the_tree(columns, spoilt))
 
 
-def test_a_last_pair_that_is_no_mix_of_columns_is_a_breach(optimal_plans):
+def test_a_last_pair_that_is_no_mix_of_columns_is_a_violation(optimal_plans):
     columns, plans = optimal_plans
     inputs = plans[0].inputs.copy()
     inputs[-1] += 3 * np.linalg.svd(columns.plant.B)[2][-1]
-    assert PlanAuditor(columns).breach(replace(plans[0], inputs=inputs)) > 0.1
+    assert PlanAuditor(columns).violation(replace(plans[0], inputs=inputs)) > 0.1
 
 
 @pytest.mark.parametrize(

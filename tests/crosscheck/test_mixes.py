@@ -11,12 +11,12 @@ from lmpcgen.crosscheck import mixes
 
 
 def test_a_simplex_method_with_no_verdict_does_not_count_as_infeasible(monkeypatch):
-    def stumbling(cost, method, **rest):
+    def stumbling(*given, method, **rest):
         if method != "highs-ipm":
             return SimpleNamespace(status=4)
-        return linprog(cost, method=method, **rest)
+        return linprog(*given, method=method, **rest)
 
-    monkeypatch.setattr(mixes, "linprog", stumbling)
+    monkeypatch.setattr("scipy.optimize.linprog", stumbling)
     columns, J = np.array([[0.0], [1.0], [2.0]]), np.array([0.0, 1.0, 4.0])
     assert mixes.cheapest_mix(columns, J, np.array([1.5]), 0.0) == pytest.approx(2.5)
     assert mixes.cheapest_mix(columns, J, np.array([2.5]), 0.0) == math.inf

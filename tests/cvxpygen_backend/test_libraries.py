@@ -6,10 +6,10 @@ from cvxpygen.generator import Generator
 
 import lmpcgen
 from lmpcgen import HostController, Status
-from lmpcgen.control.ftocp import vertex_programs
 from lmpcgen.control.plant import plant_of
-from lmpcgen.control.sampling import sample_states
 from lmpcgen.emit.cvxpygen import translate
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.vertex.ftocp import vertex_programs
 
 # Stands between the library and its solvers. `fault` spoils the results of program `victim`.
 WRAPPER = """

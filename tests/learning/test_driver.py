@@ -8,10 +8,10 @@ import lmpcgen
 from learning.oracles import assert_sound
 from learning.random_plants import paper_problem
 from lmpcgen import InputError, learn, load_table
-from lmpcgen.control.sampling import sample_states
-from lmpcgen.learning import learn as driver
-from lmpcgen.learning.method import first_table
-from lmpcgen.learning.vertex.fast_planner import FastPlanner
+from lmpcgen.iterations import learn as driver
+from lmpcgen.methods.choice import first_table
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.vertex.learning.fast_planner import FastPlanner
 
 
 def assert_same(first, second):

@@ -10,12 +10,12 @@ from scipy.spatial import ConvexHull
 import lmpcgen
 from learning.oracles import assert_sound, distance_from_hull
 from learning.random_plants import paper_problem
-from lmpcgen.control.ftocp import reach_program
-from lmpcgen.control.sampling import sample_states
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.minimal_set import outer_terms
-from lmpcgen.learning.vertex.fast_planner import FastPlanner
-from lmpcgen.learning.vertex.learner import learning_columns
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.vertex.ftocp import reach_program
+from lmpcgen.methods.vertex.learning.fast_planner import FastPlanner
 
 
 def test_the_papers_task_settles_at_its_cost(learned):
@@ -67,7 +67,7 @@ def test_problem_p_on_the_scalar_plant(horizon, reach):
         K=[[-1.2]], goal_vertices=[[-0.5], [0.5]], horizon=horizon, starts=[[0]], margin=0,
     )  # fmt: skip
     table, expected = lmpcgen.learn(problem), float(Fraction(reach))
-    columns = learning_columns(table)
+    columns = method_of(table).learning_columns
     direction = 1 / columns.plant.frame.state
     assert reach_program(columns, horizon).solve(direction)[1] == pytest.approx(expected, rel=1e-7)
     assert FastPlanner(columns).reach(direction, horizon) == pytest.approx(expected, rel=1e-7)

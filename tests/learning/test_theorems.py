@@ -10,12 +10,10 @@ import pytest
 import lmpcgen
 from learning import oracles
 from learning.random_plants import random_problem
-from lmpcgen.control.cost import run_cost, stage_costs
 from lmpcgen.control.plant import plant_of
-from lmpcgen.control.reference import reference_controller
-from lmpcgen.control.sampling import sample_states
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.learning.thinning import thin
+from lmpcgen.methods.queries import reference_controller, run_cost, stage_costs, thin
+from lmpcgen.methods.starts import sample_states
 
 # Between them: one to three states, two inputs, every kind of W, units, an operating point.
 SEEDS = [6, 68, 37, 2, 64, 12, 65, 66]

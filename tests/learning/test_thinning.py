@@ -8,8 +8,7 @@ from scipy.spatial import ConvexHull
 
 from learning import oracles
 from lmpcgen import InputError
-from lmpcgen.control.cost import stage_costs
-from lmpcgen.learning.thinning import thin
+from lmpcgen.methods.queries import stage_costs, thin
 
 
 def safe_policy_cost(table, starts):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from lmpcgen import HostController, Status
-from lmpcgen.control.columns import Columns
-from lmpcgen.control.ftocp import vertex_programs
 from lmpcgen.control.plant import plant_of
 from lmpcgen.control.simulation import make_disturbance, simulate
+from lmpcgen.methods.vertex.columns import Columns
+from lmpcgen.methods.vertex.ftocp import vertex_programs
 
 INPUTS = """
 void inputs(const void *ws, real *u)

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from lmpcgen import HostController, Status
-from lmpcgen.control.sampling import sample_states
+from lmpcgen.methods.starts import sample_states
 
 MIX_COST = """
 real mix_cost(const real *measured)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lmpcgen
-from lmpcgen.control.reference import q_function
+from lmpcgen.methods.queries import q_function
 from own_data.rig import as_csv, cart, logged_run
 
 RUN = logged_run([7, 0], np.random.default_rng(0).uniform(-0.1, 0.1, (14, 2)))

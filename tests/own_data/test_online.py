@@ -9,7 +9,7 @@ import pytest
 import lmpcgen
 from example_fixtures import EXAMPLES
 from lmpcgen import InputError, NoSolutionError, OnlineLearner, Status
-from lmpcgen.control.reference import q_function
+from lmpcgen.methods.queries import q_function
 from own_data.rig import A, B, cart
 
 START = [6.0, 0.0]
@@ -76,9 +76,9 @@ def test_a_new_start_is_made_safe_before_the_plant_is_touched(first):
         calls.append(x)
         return model(x, u)
 
-    for hopeless in ([9, 5], [11, 0], [np.nan, 0]):
+    for infeasible in ([9, 5], [11, 0], [np.nan, 0]):
         with pytest.raises(NoSolutionError):
-            learner.run_iteration(plant, hopeless, 5)
+            learner.run_iteration(plant, infeasible, 5)
     assert not calls
     assert learner.step([-8, 0])[1] == Status.OUTSIDE
     learner.discard_iteration()

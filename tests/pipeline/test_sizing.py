@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from lmpcgen.learning.thinning import thin
+from lmpcgen.methods.queries import thin
 from lmpcgen.pipeline.sizing import size_library
 from lmpcgen.targets.boards import BOARDS
 

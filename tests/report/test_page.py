@@ -11,8 +11,8 @@ import pytest
 
 import lmpcgen
 from lmpcgen.problem.model import Signal
+from lmpcgen.report.contents import open_contents
 from lmpcgen.report.loops import try_out
-from lmpcgen.report.subject import open_subject
 from lmpcgen.report.verdict import verdict_of
 
 
@@ -86,12 +86,12 @@ def test_a_failed_check_comes_first_and_its_library_is_not_run(library):
 
 
 def test_a_violation_in_the_pages_own_runs_fails_it(library):
-    subject = open_subject(library)
-    trial = try_out(subject)
-    assert verdict_of(subject, trial).state == "open"
+    contents = open_contents(library)
+    trial = try_out(contents)
+    assert verdict_of(contents, trial).state == "open"
     runs = (replace(trial.campaign.runs[0], violations=1),)
     trial = replace(trial, campaign=replace(trial.campaign, runs=runs))
-    assert verdict_of(subject, trial).headline == "FAILED: native violations."
+    assert verdict_of(contents, trial).headline == "FAILED: native violations."
 
 
 def test_a_table_of_the_goal_set_alone_has_a_page(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from filelock import FileLock
 
 import lmpcgen
-from lmpcgen.campaign.starts import choose_starts
+from lmpcgen.methods.starts import choose_starts
 
 AWKWARD = Path(__file__).resolve().parents[2] / "benchmarks" / "awkward.toml"
 CVXPYGEN = {"backend": "cvxpygen"}

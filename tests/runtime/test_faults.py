@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lmpcgen import Status
-from lmpcgen.control.sampling import in_goal
+from lmpcgen.methods.queries import in_goal
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
 from runtime.saboteur import (
     AMPLE,

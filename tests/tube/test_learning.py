@@ -8,9 +8,9 @@ from scipy.linalg import solve_discrete_are
 from scipy.optimize import linprog
 
 import lmpcgen
-from lmpcgen.control.tube.model import tube_of
 from lmpcgen.errors import InputError, NoSolutionError
-from lmpcgen.learning.thinning import thin
+from lmpcgen.methods.queries import thin
+from lmpcgen.methods.tube.model import tube_of
 from tube.plants import random_problem
 
 EXAMPLES = ["cartpole", "masses", "quadrotor"]

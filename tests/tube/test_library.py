@@ -5,9 +5,9 @@ import pytest
 
 import lmpcgen
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
-from lmpcgen.control.tube.reference import TubeController
-from lmpcgen.control.tube.sampling import tube_states
 from lmpcgen.library.host import HostController
+from lmpcgen.methods.tube.reference import TubeController
+from lmpcgen.methods.tube.sampling import tube_states
 from tube.plants import random_problem
 
 # The last two have fewer inputs over the horizon than states, which makes the search stiff.

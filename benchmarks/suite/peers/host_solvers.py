@@ -12,9 +12,9 @@ import highspy
 import numpy as np
 from scipy import linalg, sparse
 
-from lmpcgen.control.columns import Columns
-from lmpcgen.control.ftocp import ftocp_program
-from lmpcgen.learning.vertex.condensed import Prediction, RobustRows
+from lmpcgen.methods.vertex.columns import Columns
+from lmpcgen.methods.vertex.ftocp import ftocp_program
+from lmpcgen.methods.vertex.learning.condensed import Prediction, RobustRows
 from lmpcgen.support.arrays import Array
 from suite.timing import timed
 

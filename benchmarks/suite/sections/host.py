@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import lmpcgen
-from lmpcgen.control.reference import q_function
-from lmpcgen.control.sampling import columns_of, in_goal
+from lmpcgen.methods.queries import in_goal, q_function
+from lmpcgen.methods.vertex.columns import columns_of
 from lmpcgen.support.arrays import Array
 from suite.emulation import STEPS
 from suite.page import ratio, table, verdict

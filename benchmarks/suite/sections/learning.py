@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from lmpcgen.control.reference import q_function
-from lmpcgen.control.sampling import sample_states
+from lmpcgen.methods.queries import q_function
+from lmpcgen.methods.starts import sample_states
 from suite.page import at_least, at_most, table, verdict
 from suite.sections.plants import NAMES
 from suite.timing import timed

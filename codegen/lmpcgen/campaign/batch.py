@@ -14,6 +14,7 @@ from lmpcgen.campaign.adversary import make_adversary
 from lmpcgen.control.simulation import Controller, DisturbanceKind, Run, make_disturbance, simulate
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
+from lmpcgen.methods.queries import reference_controller
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import table_bytes
@@ -32,7 +33,7 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class PackedController:
     """The controller under test: a library's C, or without one the table's cvxpy reference."""
 
     table: Table
@@ -41,19 +42,17 @@ class Subject:
     files: dict[str, bytes]
 
     @staticmethod
-    def of(source: Library | Table, policy: Literal["lmpc", "safe"]) -> "Subject":
+    def of(source: Library | Table, policy: Literal["lmpc", "safe"]) -> "PackedController":
         if isinstance(source, Table):
-            return Subject(source, policy, None, {})
+            return PackedController(source, policy, None, {})
         paths = [path for path in source.source_folder.rglob("*") if path.is_file()]
         files = {path.relative_to(source.path).as_posix(): path.read_bytes() for path in paths}
         files["table.npz"] = table_bytes(source.table)
-        return Subject(source.table, policy, replace(source), files)
+        return PackedController(source.table, policy, replace(source), files)
 
     @contextmanager
     def controller(self) -> Iterator[Controller]:
         if self.library is None:
-            from lmpcgen.control.reference import reference_controller
-
             yield reference_controller(self.table, self.policy)
             return
         with tempfile.TemporaryDirectory() as folder:
@@ -64,13 +63,13 @@ class Subject:
             yield HostController(copy, "step" if self.policy == "lmpc" else "safe_policy")
 
 
-def run_batch(subject: Subject, trials: Sequence[Trial], steps: int) -> list[Run]:
-    problem, runs = subject.table.problem, []
-    with _ONE_AT_A_TIME, subject.controller() as controller:
+def run_batch(packed: PackedController, trials: Sequence[Trial], steps: int) -> list[Run]:
+    problem, runs = packed.table.problem, []
+    with _ONE_AT_A_TIME, packed.controller() as controller:
         for trial in trials:
             rng = np.random.default_rng(trial.seed)
             if trial.disturbance == "adversarial":
-                source = make_adversary(subject.table, rng)
+                source = make_adversary(packed.table, rng)
             else:
                 source = make_disturbance(problem, trial.disturbance, rng)
             runs.append(simulate(problem, controller, trial.start, steps, source))

@@ -9,12 +9,12 @@ import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 
-from lmpcgen.campaign.batch import Subject, Trial, run_batch
+from lmpcgen.campaign.batch import PackedController, Trial, run_batch
 from lmpcgen.campaign.result import Campaign
-from lmpcgen.campaign.starts import Place, choose_starts
 from lmpcgen.control.simulation import DisturbanceKind
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library, open_library
+from lmpcgen.methods.starts import Starts, choose_starts
 from lmpcgen.support.files import PathLike
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
@@ -32,7 +32,7 @@ def monte_carlo(
     policy: Literal["lmpc", "safe"] | None = None,
     runs: int = 100,
     steps: int = 30,
-    starts: Place | ArrayLike = "mixed",
+    starts: Starts | ArrayLike = "mixed",
     disturbance: DisturbanceKind | Literal["mixed"] = "mixed",
     seed: int = 0,
     jobs: int | None = None,
@@ -55,9 +55,9 @@ def monte_carlo(
     native = isinstance(source, Library) and source.backend == "native"
     size = math.ceil((_NATIVE_BATCH if native else _SOLVER_BATCH) / steps)
     batches = [trials[first : first + size] for first in range(0, runs, size)]
-    subject = Subject.of(source, policy)
+    packed = PackedController.of(source, policy)
     workers = Parallel(n_jobs=(jobs or -1) if len(batches) > 1 else 1, return_as="generator")
-    done = workers(delayed(run_batch)(subject, batch, steps) for batch in batches)
+    done = workers(delayed(run_batch)(packed, batch, steps) for batch in batches)
     finished = (run for batch in track(done, "Monte Carlo", len(batches)) for run in batch)
     return Campaign(table, policy, tuple(finished))
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lmpcgen.control.cost import stage_costs
 from lmpcgen.control.simulation import Run, Status
+from lmpcgen.methods.queries import stage_costs
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 

@@ -58,7 +58,8 @@ class TableFile:
 
     def table_hash(self) -> str:
         """What the header's NAME_TABLE_HASH must be."""
-        keys = "X", "U", "J", "K", "G" if self.method == "tube" else "O"
+        keys = [key for key in "XUJKOG" if key in self._members]
+        keys += sorted(key for key in self._members if key.startswith("extra_"))
         values = [value for key in keys for value in self.numbers(key)]
         values += [value for key in "AB" for row in self.problem[key] for value in row]
         packed = struct.pack(f"<{len(values)}d", *(value + 0.0 for value in values))

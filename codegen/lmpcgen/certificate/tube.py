@@ -102,8 +102,8 @@ class TubeProof:
         first = inverse(transposed(self.generators[:n]))
         moved = self._O.mapped(self.closed_loop).fractions()
         slips = difference(moved[:-n], self.generators[n:]) or [[ZERO] * n]
-        surprise_error, test_error = self._carry_errors()
-        rest = plus(Points.of(slips).sums(), spread(self.closed_loop, self.fit), surprise_error)
+        innovation_error, test_error = self._carry_errors()
+        rest = plus(Points.of(slips).sums(), spread(self.closed_loop, self.fit), innovation_error)
         used = plus(
             spread(product(first, inverse(self.carry_rows)), plus(self.carry_limits, test_error)),
             Points.of(moved[-n:]).mapped(first).sums(),
@@ -162,29 +162,29 @@ class TubeProof:
             return plus(nominal_inputs(rows), feedback, spread(rows, input_error))
 
         applied = plus(input_error, system.write_error(input_support))
-        surprise_error, test_error = self._carry_errors()
-        error = plus(jump, system.through_plant(read, applied), read, surprise_error)
+        innovation_error, test_error = self._carry_errors()
+        error = plus(jump, system.through_plant(read, applied), read, innovation_error)
         disturbance = folded(system.disturbance(both_ways(self.carry_rows)))
         reach = plus(disturbance, spread(self.carry_rows, error), test_error)
         return within(reach, self.carry_limits, "a disturbance in W may fail carry row {}")
 
     def _carry_errors(self) -> tuple[Vector, Vector]:
-        """Of the surprise e+ - (A + B K) e that is_carried computes, and of its rows."""
+        """Of the innovation e+ - (A + B K) e that is_carried computes, and of its rows."""
         system, n, gamma = self.system, self.system.n, self.system.gamma
         held = system.c.matrix("tube_closed_loop", n, n)
         expected = times(1 + gamma(n + 1), spread(held, self.error_size))
-        # A surprise that passes is at most |C^-1| (limits + gamma |C| its size).
+        # A innovation that passes is at most |C^-1| (limits + gamma |C| its size).
         back = inverse(self.carry_rows)
         leak = gamma(n) * max(spread(back, spread(self.carry_rows, [ONE] * n)))
         require(leak < 1, "tube_carry_rows are nearly singular")
         passing = spread(back, self.carry_limits)
         size = [entry + leak * max(passing) / (1 - leak) for entry in passing]
-        surprise_error = plus(
+        innovation_error = plus(
             spread(difference(held, self.closed_loop), self.error_size),
             times(gamma(n + 2), expected),
             times(gamma(2), size),
         )
-        return surprise_error, times(gamma(n), spread(self.carry_rows, size))
+        return innovation_error, times(gamma(n), spread(self.carry_rows, size))
 
     def _limits(self, kind: str, width: int) -> Region:
         """Where the nominal states, or inputs, of a verified plan lie."""

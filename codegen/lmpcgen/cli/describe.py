@@ -12,13 +12,14 @@ if TYPE_CHECKING:
 
 Description = tuple[dict[str, Any], str]
 _MOST_LINES = 12
-_SMALL_SHARE = 0.5
 
 
 def table(learned: Table, path: Path) -> Description:
+    from lmpcgen.methods.choice import method_of  # `--help` needs no NumPy
+
     problem = learned.problem
     notes = list(dict.fromkeys([*problem.notes, *learned.notes]))
-    volume = learned.history[-1].volume if learned.history else None
+    achieved, findings = method_of(learned).findings()
     facts = {
         "path": path,
         "name": problem.name,
@@ -27,8 +28,9 @@ def table(learned: Table, path: Path) -> Description:
         "inputs": problem.d,
         "columns": learned.columns,
         "margin": learned.margin,
-        "volume": volume,
-        "share": learned.share,
+        "volume": None,
+        "share": None,
+        **achieved,
         "costs": [entry.cost for entry in learned.history if entry.cost is not None],
         "history": [
             {key: value for key, value in asdict(entry).items() if key != "outline"}
@@ -37,13 +39,7 @@ def table(learned: Table, path: Path) -> Description:
         "notes": notes,
     }
     lines = [f"Wrote {path}: {learned.columns} columns, by the {learned.method} method."]
-    lines += _costs(learned)
-    if volume is not None:
-        lines.append(f"  safe set: volume {volume:.5g}")
-        if learned.share is not None:
-            lines[-1] += f", {learned.share:.1%} of the largest robust control invariant set"
-    if not problem.learning.explore and (learned.share or 1) < _SMALL_SHARE:
-        lines.append('  to start from more states, set explore = "auto" under [learning]')
+    lines += [*_costs(learned), *(f"  {line}" for line in findings)]
     return facts, "\n".join(lines + [f"Note: {note}" for note in notes])
 
 

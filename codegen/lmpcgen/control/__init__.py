@@ -1,1 +1,1 @@
-"""The controllers in Python, and the simulator that runs any controller."""
+"""The scaled plant, and the simulator that runs any controller."""

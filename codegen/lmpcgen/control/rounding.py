@@ -9,7 +9,6 @@ from lmpcgen.control.plant import Plant
 ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-53}
 # What the runtime tolerates when the margin offers less. Such output gets no certificate.
 _FLOOR = {"float32": 24 * ROUNDOFF["float32"], "float64": 1e-9}
-FRESH_SHARE = 0.75  # of a slack, that a new plan may use
 
 
 def default_margin(plant: Plant) -> float:
@@ -17,14 +16,14 @@ def default_margin(plant: Plant) -> float:
     frame = plant.frame
     offset = np.abs(np.r_[frame.x_op / frame.state, frame.u_op / frame.input]).max()
     units = 160 + 16 * plant.n + 16 * offset
-    gain = _gain(np.c_[plant.A, plant.B])
+    gain = amplification(np.c_[plant.A, plant.B])
     units *= gain
-    if plant.n <= 4:  # the vertex method's plans
-        row, realise = _roundings(plant)
+    if plant.n <= 4:  # few enough for plans with disturbance feedback
+        row, realise = plan_roundings(plant)
         verifying = (1 + np.abs(plant.B).sum(axis=1).max()) * (3 * row + realise)
         stepping = gain * (max(plant.n, plant.d) + realise + 6 + 3 * offset) + realise + 8
         # The slacks leave 5/8 of the margin, and the frame's powers of two may halve that.
-        units = max(units, 3.2 * _plan_size(plant) * (verifying + stepping))
+        units = max(units, 3.2 * plan_size(plant) * (verifying + stepping))
     needed = max(2e-5, units * ROUNDOFF["float32"])
     return float(f"{needed:.2g}")  # so that the user's choice of units cannot change it
 
@@ -51,39 +50,19 @@ def tolerances(plant: Plant, precision: str) -> Tolerances:
     )
 
 
-@dataclass(frozen=True)
-class PlanLimits:
-    """What a plan of the vertex method must keep to, besides the tolerances."""
-
-    size: float  # of any state or input: its nominal value plus all of its responses to W
-    resumed_state_slack: float  # wide enough that a plan which verified once does so again
-    resumed_input_slack: float
-
-
-def plan_limits(plant: Plant, precision: str) -> PlanLimits:
-    tolerance, size = tolerances(plant, precision), _plan_size(plant)
-    row, realise = _roundings(plant)
-    room = (2 * row + realise + 2) * (size + 0.05) * max(tolerance.roundoff, 1e-14)
-    if not plant.margin.any():  # the disturbance that a state shows may then leave W by a hair
-        room += 4 * _gain(np.c_[plant.A, plant.B]) * tolerance.state_slack
-    return PlanLimits(
-        size, FRESH_SHARE * tolerance.state_slack + room, FRESH_SHARE * tolerance.input_slack + room
-    )
-
-
-def _plan_size(plant: Plant) -> float:
+def plan_size(plant: Plant) -> float:
     """Under a centred box the size is the worst case itself, which lies in the working box."""
     W, eye = plant.W, np.eye(plant.n)
     centred = W.is_box and np.allclose(W.support(eye), W.support(-eye), rtol=0.01, atol=0)
     return 1.125 if centred else 3.0
 
 
-def _roundings(plant: Plant) -> tuple[int, int]:
+def plan_roundings(plant: Plant) -> tuple[int, int]:
     """The longest chains of roundings in testing a row, and in realising a state or input."""
     n, N = plant.n, plant.horizon
     spread = max((n if plant.W.is_box else 3 * n) + N, n * N)
     return max(n, plant.d) + spread + 3, n + N
 
 
-def _gain(matrix: np.ndarray) -> float:
+def amplification(matrix: np.ndarray) -> float:
     return max(1.0, float(np.abs(matrix).sum(axis=1).max()))

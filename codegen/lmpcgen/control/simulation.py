@@ -28,6 +28,7 @@ class Controller(Protocol):
     def step(self, x: Array) -> tuple[Array, Status]: ...
 
 
+Policy = Literal["lmpc", "safe"]
 Disturbance = Callable[[Array], Array]  # from the undisturbed successor to w
 DisturbanceKind = Literal["none", "random", "vertex", "adversarial"]
 

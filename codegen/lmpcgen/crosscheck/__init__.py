@@ -1,1 +1,1 @@
-"""`lmpcgen check`: the compiled C against the cvxpy reference."""
+"""The parts of `lmpcgen check` that every method shares: the compiled C against cvxpy."""

@@ -1,10 +1,10 @@
 """The states at which the C is tried."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmpcgen.control.sampling import sample_states
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
@@ -19,12 +19,15 @@ class Case:
         return f"{self.place} x = [{', '.join(f'{value:.9g}' for value in self.x)}]"
 
 
-def draw_cases(table: Table, count: int, rng: np.random.Generator) -> list[Case]:
-    """`count` states from each of six places, from the goal set to beyond every domain."""
+def draw_cases(table: Table, count: int, sample: Callable[..., Array]) -> list[Case]:
+    """`count` states from each of six places, from the goal set to beyond every domain.
+
+    `sample(where=...)` draws that many from one place of the safe set.
+    """
     origin = table.problem.x_op
 
     def drawn(where: str, factor: Array | float) -> Array:
-        states = sample_states(table, count, rng, where)  # type: ignore[arg-type]
+        states = sample(where=where)
         return np.asarray(origin + (states - origin) * np.reshape(factor, (-1, 1)))
 
     # Without a margin, rounding may take a state on the boundary out of the safe set.

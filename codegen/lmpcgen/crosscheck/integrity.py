@@ -8,8 +8,6 @@ import json
 
 import numpy as np
 
-from lmpcgen.control.columns import Columns
-from lmpcgen.control.tube.model import tube_of
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import Tally
 from lmpcgen.emit.cdata import rounded
@@ -45,10 +43,11 @@ def check_files(library: Library) -> Tally:
     return tally
 
 
-def check_constants(probe: Probe) -> Tally:
+def check_constants(probe: Probe, stored: dict[str, Array]) -> Tally:
     """The compiled arrays against table.npz, exactly."""
     tally, precision = Tally("constants"), probe.library.precision
-    for which, (name, values) in enumerate(expected_constants(probe).items()):
+    expected = {"A": probe.plant.A, "B": probe.plant.B, **stored}
+    for which, (name, values) in enumerate(expected.items()):
         ours, theirs = rounded(values, precision).ravel(), probe.constants(which)
         if len(ours) != len(theirs):
             tally.require(False, f"{name} has {len(theirs)} numbers in the C, not {len(ours)}")
@@ -61,14 +60,3 @@ def check_constants(probe: Probe) -> Tally:
                 f"table.npz. {_REMEDY}"
             )
     return tally
-
-
-def expected_constants(probe: Probe) -> dict[str, Array]:
-    plant = probe.plant
-    if probe.table.method == "tube":
-        tube = tube_of(probe.table, plant)
-        stored = {"K": tube.K, "X": tube.X, "U": tube.U, "J": tube.J, "G": tube.G.T}
-    else:
-        columns = Columns.of(probe.table, plant)
-        stored = {"K": columns.goal.K, "X": columns.x, "U": columns.u, "J": columns.J}
-    return {"A": plant.A, "B": plant.B, **stored}

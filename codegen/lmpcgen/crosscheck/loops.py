@@ -13,7 +13,7 @@ from lmpcgen.control.simulation import (
     simulate,
 )
 from lmpcgen.crosscheck.cases import Case
-from lmpcgen.crosscheck.examiner import GUARANTEED, Examiner
+from lmpcgen.crosscheck.comparison import GUARANTEED, Comparison
 from lmpcgen.support.arrays import Array
 
 _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "adversarial", "random")
@@ -21,39 +21,48 @@ _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "adversarial", "random")
 
 @dataclass(frozen=True, eq=False)
 class _Judged:
-    """A Controller that has the examiner judge each step, warm starts and all."""
+    """A Controller that has the comparison judge each step, warm starts and all."""
 
-    examiner: Examiner
+    comparison: Comparison
 
     def reset(self) -> None:
-        self.examiner.reset()
+        self.comparison.reset()
 
     def step(self, x: Array) -> tuple[Array, Status]:
-        return self.examiner.examine_step(Case(x, "in a loop at", False), self.examiner.closed_loop)
+        return self.comparison.compare_step(
+            Case(x, "in a loop at", False), self.comparison.closed_loop
+        )
 
 
 def close_loops(
-    examiner: Examiner, starts: list[Case], steps: int, rng: np.random.Generator, *, judged: bool
+    comparison: Comparison,
+    starts: list[Case],
+    steps: int,
+    rng: np.random.Generator,
+    *,
+    judged: bool,
 ) -> None:
     """From states of the safe set. Only `judged` steps are compared with the reference."""
-    problem = examiner.probe.table.problem
-    controller: Controller = _Judged(examiner) if judged else examiner.probe
+    problem = comparison.probe.table.problem
+    controller: Controller = _Judged(comparison) if judged else comparison.probe
     for index, start in enumerate(starts):
         kind = _KINDS[index % len(_KINDS)]
         run = simulate(problem, controller, start.x, steps, make_disturbance(problem, kind, rng))
         where = f"from {start} under {kind} disturbances"
-        if examiner.probe.table.margin:
+        if comparison.probe.table.margin:
             kept = all(status in GUARANTEED for status in run.statuses)
-            examiner.statuses.require(kept, f"{where}: the guarantee was lost")
-            examiner.constraints.require(not run.violations, f"{where}: a constraint was broken")
+            comparison.statuses.require(kept, f"{where}: the guarantee was lost")
+            comparison.constraints.require(not run.violations, f"{where}: a constraint was broken")
         else:
-            examiner.constraints.require(_holds_to_rounding(examiner, run), f"{where}: x left X")
+            comparison.constraints.require(
+                _holds_to_rounding(comparison, run), f"{where}: x left X"
+            )
 
 
-def _holds_to_rounding(examiner: Examiner, run: Run) -> bool:
-    """Without a margin, all that is promised: X holds roughly, while the status says so."""
-    plant = examiner.plant
-    promised = np.array([status in GUARANTEED for status in run.statuses])
-    excess = plant.X.excess(plant.frame.scaled_state(run.states[1:][promised]))
+def _holds_to_rounding(comparison: Comparison, run: Run) -> bool:
+    """Without a margin, all that is claimed: X holds roughly, while the status says so."""
+    plant = comparison.plant
+    guaranteed = np.array([status in GUARANTEED for status in run.statuses])
+    excess = plant.X.excess(plant.frame.scaled_state(run.states[1:][guaranteed]))
     gain = 1 + np.abs(np.c_[plant.A, plant.B]).sum(axis=1).max()
-    return bool((excess <= plant.n * gain * examiner.probe.input_slack).all())
+    return bool((excess <= plant.n * gain * comparison.probe.input_slack).all())

@@ -3,15 +3,11 @@
 import math
 
 import numpy as np
-from scipy.optimize import linprog
 
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.linear import linear_program
 
-_TIGHT = {
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "presolve": False,
-}
+_FEASIBLE = 1e-9  # well below the slack of any runtime
 
 
 def cheapest_mix(
@@ -29,10 +25,6 @@ def cheapest_mix(
     lower = np.r_[np.zeros(len(J)), -np.ones(len(free)), -room]
     upper = np.r_[np.full(len(J), np.inf), np.ones(len(free)), room]
     cost = np.r_[J, np.zeros(len(free) + size)]
-    constraints = {"A_eq": matrix, "b_eq": np.r_[point, 1.0], "bounds": np.c_[lower, upper]}
-    # On the hull's edge the simplex method can end with no verdict.
-    for method, options in (("highs", _TIGHT), ("highs", {}), ("highs-ipm", {})):
-        found = linprog(cost, method=method, options=options, **constraints)
-        if found.status == 0:
-            return float(found.fun)
-    return math.inf
+    equal, bounds = (matrix, np.r_[point, 1.0]), np.c_[lower, upper]
+    found = linear_program(cost, equal=equal, bounds=bounds, tolerance=_FEASIBLE, presolve=False)
+    return math.inf if found.x is None else found.value

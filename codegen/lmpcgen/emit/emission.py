@@ -25,7 +25,7 @@ class Emission:
 
     data: CData
     runtime: list[str]  # headers under templates/runtime, in the order of inclusion
-    sizes: dict[str, int]  # for templates/METHOD/state.h.j2
+    sizes: dict[str, int]  # for templates/runtime/METHOD/state.h.j2
     limits: list[tuple[str, int, str]]  # for the public header: macro suffix, value, meaning
     budget: int | None = None  # the default work budget, if there is an optimiser
     programs: list["Program"] = field(default_factory=list)  # for cvxpygen

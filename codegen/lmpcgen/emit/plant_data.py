@@ -7,15 +7,18 @@ import numpy as np
 from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import tolerances
 from lmpcgen.emit.cdata import CData, rounded, rounded_towards
+from lmpcgen.emit.emission import Options
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.linear import linear_program
 
 
-def plant_data(problem: Problem, plant: Plant, precision: str) -> CData:
+def plant_data(problem: Problem, plant: Plant, options: Options) -> CData:
+    precision = options.precision
     data, frame = CData(precision), plant.frame
     tolerance = tolerances(plant, precision)
     data.define("NX", plant.n, "states")
@@ -38,6 +41,7 @@ def plant_data(problem: Problem, plant: Plant, precision: str) -> CData:
     W = W.tightened(-np.abs(W.H).sum(axis=1) * 2 * tolerance.state_slack)
     data.define("DISTURBANCE_ROWS", len(W), "facets of W")
     data.reals("disturbance_rows", np.c_[W.H, W.h], "(H, h) of W, with room for rounding")
+    data.define("USES_CVXPYGEN", options.backend == "cvxpygen", "else the native back end")
     return data
 
 
@@ -85,13 +89,13 @@ def _add_slanted_rows(data: CData, problem: Problem, plant: Plant, roundoff: flo
 
 def _centre(rows: Halfspaces, clamp: Polytope) -> Array:
     """The point within the clamp's limits that is farthest from the slanted rows."""
-    from scipy.optimize import linprog
-
     goal = np.r_[np.zeros(rows.dimension), -1.0]
     inset = (clamp.upper - clamp.lower) / 1000  # so that rounding leaves it within the limits
     bounds = np.vstack([np.c_[clamp.lower + inset, clamp.upper - inset], [-1, 1]])
-    found = linprog(goal, np.c_[rows.H, np.abs(rows.H).sum(axis=1)], rows.h, bounds=bounds)
-    return np.asarray(found.x[:-1]) if found.status == 0 else np.zeros(rows.dimension)
+    found = linear_program(
+        goal, below=(np.c_[rows.H, np.abs(rows.H).sum(axis=1)], rows.h), bounds=bounds
+    )
+    return np.zeros(rows.dimension) if found.x is None else found.x[:-1]
 
 
 def _outline(W: Polytope) -> Halfspaces:

@@ -8,24 +8,20 @@ import numpy as np
 
 from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.cdata import rounded, rounded_towards
-from lmpcgen.emit.emission import Emission, Options
-from lmpcgen.emit.plant_data import input_limits, plant_data
+from lmpcgen.emit.emission import Emission
+from lmpcgen.emit.plant_data import input_limits
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
-from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import shipped
 from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
 
 
-def as_shipped(table: Table, precision: str) -> Table:
-    """The table with exactly the numbers that the C will hold."""
+def with_rounded_columns(table: Table, precision: str) -> Table:
+    """The table with exactly the X, U, J and K that the C will hold."""
     plant = plant_of(table, binary=True)
     frame = plant.frame
-
-    def states(columns: Array) -> Array:
-        return frame.user_state(rounded(frame.scaled_state(columns.T), precision)).T
 
     lower, upper = input_limits(table.problem, plant, precision)
     inputs = np.clip(
@@ -33,38 +29,21 @@ def as_shipped(table: Table, precision: str) -> Table:
         rounded_towards(frame.scaled_input(lower), precision, +1),
         rounded_towards(frame.scaled_input(upper), precision, -1),
     )
-    state_unit = frame.state[:, None]
     return replace(
         table,
-        X=states(table.X),
+        X=frame.user_state(rounded(frame.scaled_state(table.X.T), precision)).T,
         U=np.clip(frame.user_input(inputs), lower, upper).T,
         J=rounded(table.J / frame.cost, precision) * frame.cost,
         K=frame.user_gain(rounded(frame.scaled_gain(table.K), precision)),
-        O=None if table.O is None else states(table.O),
-        G=None if table.G is None else rounded(table.G / state_unit, precision) * state_unit,
     )
 
 
 def table_hash(table: Table) -> str:
     """16 hex digits that name the table's numbers and its plant."""
     problem, digest = table.problem, hashlib.sha256()
-    goal = table.O if table.G is None else table.G
-    for array in (table.X, table.U, table.J, table.K, goal, problem.A, problem.B):
+    for array in (*table.arrays.values(), problem.A, problem.B):
         digest.update((np.ascontiguousarray(array, dtype="<f8") + 0.0).tobytes())
     return digest.hexdigest()[:16]
-
-
-def emit_method(table: Table, options: Options) -> Emission:
-    plant = plant_of(table, binary=True)
-    data = plant_data(table.problem, plant, options.precision)
-    data.define("USES_CVXPYGEN", options.backend == "cvxpygen", "else the native back end")
-    if table.method == "tube":
-        from lmpcgen.emit.tube.emitter import emit_tube
-
-        return emit_tube(table, plant, options, data)
-    from lmpcgen.emit.vertex.emitter import emit_vertex
-
-    return emit_vertex(table, plant, options, data)
 
 
 def source_files(table: Table, library: Library, emission: Emission) -> dict[str, str]:

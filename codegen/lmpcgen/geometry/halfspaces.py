@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.linear import linear_program
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +65,15 @@ class Halfspaces:
 
     def support(self, direction: Array) -> float:
         """max direction . x over the set: inf if unbounded, -inf if empty."""
-        from scipy.optimize import linprog
-
-        result = linprog(
-            -direction, A_ub=self.H, b_ub=self.h, bounds=(None, None), options={"presolve": False}
-        )
-        if result.status == 0:
-            return -float(result.fun)
-        return -np.inf if result.status == 2 else np.inf
+        found = linear_program(-direction, below=(self.H, self.h), presolve=False)
+        return np.inf if np.isnan(found.value) else -found.value
 
     def largest_ball(self) -> tuple[Array, float] | None:
         """The centre and radius of a largest ball in a bounded set; None if the set is empty."""
-        from scipy.optimize import linprog
-
         size = float(np.abs(self.h).max()) or 1.0
         rows = np.c_[self.H, np.linalg.norm(self.H, axis=1)]
-        found = linprog(-np.eye(rows.shape[1])[-1], rows, self.h / size, bounds=(None, None))
-        if found.status != 0 or found.x[-1] < -1e-7:
+        found = linear_program(-np.eye(rows.shape[1])[-1], below=(rows, self.h / size))
+        if found.x is None or found.x[-1] < -1e-7:
             return None
         centre = found.x[:-1] * size
         return centre, float(np.min((self.h - self.H @ centre) / rows[:, -1]))

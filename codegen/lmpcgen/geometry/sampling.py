@@ -23,3 +23,10 @@ def inside(hull: Hull, count: int, rng: np.random.Generator) -> Array:
     centre = hull.vertices.mean(axis=0)
     share = rng.random((count, 1)) ** (1 / hull.simplices.shape[1])
     return np.asarray(centre + share * (on_boundary(hull, count, rng) - centre))
+
+
+def on_edges(hull: Hull, count: int, rng: np.random.Generator) -> Array:
+    """Points between two corners of one piece of the boundary."""
+    pieces = rng.permuted(hull.simplices[rng.integers(len(hull.simplices), size=count)], axis=1)
+    first, second = hull.points[pieces[:, 0]], hull.points[pieces[:, -1]]
+    return np.asarray(first + rng.random((count, 1)) * (second - first))

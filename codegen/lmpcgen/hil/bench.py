@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from lmpcgen.control.cost import run_cost
-from lmpcgen.control.sampling import in_goal, sample_states
 from lmpcgen.control.simulation import DisturbanceKind, make_disturbance, simulate
 from lmpcgen.errors import InputError
 from lmpcgen.hil.compare import against_host, against_python
 from lmpcgen.hil.result import HilResult, TargetRun
 from lmpcgen.hil.target import BAUD, Target, open_target
 from lmpcgen.library.folder import Library, open_library
+from lmpcgen.methods.queries import in_goal, run_cost
+from lmpcgen.methods.starts import sample_states
 from lmpcgen.problem.logs import write_log
 from lmpcgen.problem.model import Problem
 from lmpcgen.support import tools
@@ -91,7 +91,13 @@ def close_loops(
     table: Table, target: Target, runs: int, steps: int, rng: np.random.Generator
 ) -> tuple[TargetRun, ...]:
     """Run from the problem's own starts, then from all over the safe set."""
-    return loops_from(table, target, _starts(table, runs, rng), steps, rng)
+    return loops_from(
+        table,
+        target,
+        sample_states(table, runs, rng, _PLACES, from_task=math.ceil(runs / 4)),
+        steps,
+        rng,
+    )
 
 
 def loops_from(
@@ -106,13 +112,6 @@ def loops_from(
         inside = tuple(bool(in_goal(table, x)) for x in run.states[:-1])
         done.append(TargetRun(run, kind, tuple(target.work), inside, run_cost(table, run)))
     return tuple(done)
-
-
-def _starts(table: Table, count: int, rng: np.random.Generator) -> list[Array]:
-    own = list(table.problem.learning.starts[: math.ceil(count / 4)])
-    share = math.ceil(count / len(_PLACES))
-    pools = [sample_states(table, share, rng, where=place) for place in _PLACES]
-    return [*own, *(x for turn in zip(*pools, strict=True) for x in turn)][:count]
 
 
 def _write_logs(folder: Path, problem: Problem, runs: Sequence[TargetRun]) -> Path:

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmpcgen.control.cost import run_cost
-from lmpcgen.control.reference import reference_controller
 from lmpcgen.control.simulation import Controller, Disturbance, Run, Status, simulate
 from lmpcgen.hil.result import HostComparison, PythonComparison
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
+from lmpcgen.methods.queries import reference_controller, run_cost
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.progress import track

@@ -1,1 +1,1 @@
-"""Offline iterations: from a problem to a table."""
+"""What every method's learning starts from: units, a gain, and sets that bound the possible."""

@@ -1,10 +1,11 @@
-"""What `learn` needs from a method. The vertex and the tube method each implement it."""
+"""What the iterations need from a method."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
 
+from lmpcgen.control.plant import Plant
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
@@ -27,8 +28,10 @@ class Learner(Protocol):
     a resumed run gives the same result. Nothing unverified is ever stored.
     """
 
+    plant: Plant  # scaled; solve against its `guarded`
+
     def table(self) -> Table:
-        """The table that it was opened on, with X, U and J as they are now."""
+        """The table that it was opened on, with all that has been learned since."""
 
     def contains(self, x: Array) -> bool:
         """Whether x is in the safe set."""

@@ -9,7 +9,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
-from scipy.optimize import linprog
 
 from lmpcgen.control.plant import Plant, plant_of, scaled_plant
 from lmpcgen.control.rounding import default_margin
@@ -19,6 +18,8 @@ from lmpcgen.learning.gain import SLOWEST, lqr_gain, settling_steps
 from lmpcgen.learning.trajectory import trajectory_constraints
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import snapped
+from lmpcgen.support.linear import linear_program
 from lmpcgen.table.model import Table
 
 LOOKAHEAD = 30  # steps for which a state of the working box must be able to stay in X
@@ -26,17 +27,6 @@ FAR = 1000.0  # a bound beyond this many natural units counts as absent
 REACH = 20.0  # natural units that the box spans where there is no bound
 LEEWAY = 4.0  # the same, as a multiple of the LQR's runs from the starts
 ROOM = 1.02
-
-
-def on_grid(values: Array) -> Array:
-    """Scaled columns rounded to multiples of 2^-40, which survive a trip through user units."""
-    return np.asarray(np.round(values * 2.0**40) / 2.0**40 + 0.0)
-
-
-def snapped(values: Array, bits: int = 40) -> Array:
-    """Rounded to `bits` significant bits, which removes the noise that units leave."""
-    mantissa, exponent = np.frexp(values)
-    return np.asarray(np.ldexp(np.round(mantissa * 2.0**bits), exponent - bits))
 
 
 def snapped_plant(plant: Plant) -> Plant:
@@ -220,6 +210,8 @@ def _viable_extent(plant: Plant) -> Array:
             if extent[i] < 1:
                 goal = np.zeros((steps + 1) * n + steps * d)
                 goal[i] = -sign
-                found = linprog(goal, rows, limits, dynamics, np.zeros(steps * n), (None, None))
-                extent[i] = max(extent[i], -ROOM * found.fun if found.status == 0 else 1.0)
+                found = linear_program(
+                    goal, below=(rows, limits), equal=(dynamics, np.zeros(steps * n))
+                )
+                extent[i] = max(extent[i], 1.0 if found.x is None else -ROOM * found.value)
     return np.where(extent > 1e-9, np.minimum(snapped(extent, 8), 1.0), 1.0)

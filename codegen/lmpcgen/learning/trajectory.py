@@ -1,14 +1,10 @@
 """Sparse constraints on an open-loop trajectory: the states x_0..x_T, then the inputs."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.support.arrays import Array
-
-Sparse = Any  # SciPy has no types
+from lmpcgen.support.arrays import Array, Sparse
 
 
 def dynamics_matrix(plant: Plant, steps: int) -> Sparse:

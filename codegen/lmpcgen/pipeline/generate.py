@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lmpcgen.certificate.certify import certify
+from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.emission import Options
 from lmpcgen.emit.packaging import package_files
-from lmpcgen.emit.sources import as_shipped, emit_method, source_files, table_hash
+from lmpcgen.emit.plant_data import plant_data
+from lmpcgen.emit.sources import source_files, table_hash
 from lmpcgen.emit.witness.recording import witness_files
 from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.interface import Method
+from lmpcgen.methods.queries import thin
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.files import PathLike
 from lmpcgen.table.model import Table
@@ -40,7 +45,7 @@ def generate(
     `columns` limits the table's size, and `flash_budget` the library's, in bytes on a Cortex-M4F.
     `budget` limits the optimiser's work per step. `solver` is cvxpygen's: "qoco" or "ecos".
     """
-    full = open_table(table)
+    stored = open_table(table)
     _check_choice("backend", backend, ("native", "cvxpygen"))
     _check_choice("policy", policy, ("lmpc", "safe"))
     _check_choice("precision", precision, (None, "float32", "float64"))
@@ -54,24 +59,26 @@ def generate(
             "solver: only cvxpygen takes one. Add --backend cvxpygen, or leave it out."
         )
     options = Options(
-        name=check_name(full.problem.name if name is None else name),
+        name=check_name(stored.problem.name if name is None else name),
         backend=backend,
         policy=policy,
         precision=precision or ("float32" if backend == "native" else "float64"),
     )
+    full = method_of(stored).prepared()
+    size = method_of(full).size
     if flash_budget is not None:
         from lmpcgen.pipeline.fitting import columns_that_fit
 
         def draft(count: int, scratch: Path) -> None:
             write_library(*_assemble(full, scratch, options, count, solver, budget))
 
-        columns = columns_that_fit(draft, min(columns or full.columns, full.columns), flash_budget)
+        columns = columns_that_fit(draft, min(columns or size, size), flash_budget)
     library, files = _assemble(full, Path(folder), options, columns, solver, budget)
     if flash_budget is not None:
-        note = f"{columns} of {full.columns} columns fit in {flash_budget} bytes of flash."
+        note = f"{columns} of {size} columns fit in {flash_budget} bytes of flash."
         library = replace(library, notes=(note, *library.notes))
     files |= package_files(library, full.problem, full.X[:, full.J.argmax()])
-    proof = _prove(library, files) if library.certified else None
+    proof = _prove(library, files, method_of(full)) if library.certified else None
     write_library(library, files)
     if proof is not None:
         library.record("certify", proof)
@@ -86,13 +93,10 @@ def _assemble(
     solver: str | None,
     budget: int | None,
 ) -> tuple[Library, Files]:
-    table = full
-    if columns is not None and columns < full.columns:
-        from lmpcgen.learning.thinning import thin
-
-        table = thin(full, int(columns))
-    table = as_shipped(table, options.precision)
-    emission = emit_method(table, options)
+    table = full if columns is None else thin(full, int(columns))
+    table = method_of(table).as_shipped(options.precision)
+    plant = plant_of(table, binary=True)
+    emission = method_of(table).emit(plant, options, plant_data(table.problem, plant, options))
     if budget is not None and emission.budget is None:
         raise InputError("budget: this library has no optimiser to limit. Leave the budget out.")
     notes = [note for note in table.notes if note not in full.notes] + emission.notes
@@ -123,12 +127,12 @@ def _assemble(
     return library, files | source_files(table, library, emission)
 
 
-def _prove(library: Library, files: Files) -> dict[str, Any] | None:
+def _prove(library: Library, files: Files, method: Method) -> dict[str, Any] | None:
     """Add the certificate's witnesses to `files`, and check it on a scratch copy."""
     with tempfile.TemporaryDirectory() as scratch:
         draft = replace(library, path=Path(scratch))
         write_library(draft, files)
-        files |= witness_files(draft)
+        files |= witness_files(draft, method.searches())
         write_library(draft, files)
         result = certify(draft.path)
     if not result.passed:

@@ -6,7 +6,7 @@ from typing import Any
 
 from lmpcgen.errors import CheckError, MissingToolError
 from lmpcgen.library.folder import Library
-from lmpcgen.report.subject import LEARNED, Subject
+from lmpcgen.report.contents import LEARNED, Contents
 from lmpcgen.report.verdict import Verdict, as_text
 from lmpcgen.table.model import Table
 
@@ -16,23 +16,23 @@ class RunResult:
     """It has passed if every stage ran and passed. A margin of 0 asks for no certificate."""
 
     report: Path
-    _subject: Subject
+    _contents: Contents
     _verdict: Verdict
 
     @property
     def table(self) -> Table:
         """As learned, before any cut."""
-        return self._subject.table
+        return self._contents.table
 
     @property
     def libraries(self) -> dict[str, Library]:
         """By back end, for those that were generated."""
-        return {library.backend: library for library in self._subject.libraries}
+        return {library.backend: library for library in self._contents.libraries}
 
     @property
     def exit_code(self) -> int:
         """A failure counts before a missing tool."""
-        codes = {setback.exit_code for setback in self._subject.setbacks}
+        codes = {setback.exit_code for setback in self._contents.setbacks}
         if self._verdict.state == "failed":
             return min(codes - {MissingToolError.exit_code}, default=CheckError.exit_code)
         return max(codes, default=0)
@@ -50,7 +50,7 @@ class RunResult:
             "columns": self.table.columns,
             "report": str(self.report),
             "backends": {name: _facts(library) for name, library in self.libraries.items()},
-            "errors": [asdict(setback) for setback in self._subject.setbacks],
+            "errors": [asdict(setback) for setback in self._contents.setbacks],
             "notes": list(self._verdict.notes),
         }
 

@@ -12,20 +12,20 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from lmpcgen.campaign.monte_carlo import monte_carlo
-from lmpcgen.control.reference import q_function
-from lmpcgen.control.sampling import sample_states
-from lmpcgen.crosscheck.check import check
 from lmpcgen.errors import InputError, LmpcgenError, MissingToolError
 from lmpcgen.hil.bench import run_hil
-from lmpcgen.learning.learn import learn
+from lmpcgen.iterations.learn import learn
 from lmpcgen.library.folder import Library
+from lmpcgen.methods.queries import q_function
+from lmpcgen.methods.starts import sample_states
+from lmpcgen.pipeline.check import check
 from lmpcgen.pipeline.result import RunResult
 from lmpcgen.pipeline.sizing import Sized, size_library
 from lmpcgen.problem.file import load_problem
 from lmpcgen.problem.model import Problem
+from lmpcgen.report.contents import LEARNED, Contents, Setback, forget_run, save_run
 from lmpcgen.report.loops import run_length
 from lmpcgen.report.page import PAGE, write_page
-from lmpcgen.report.subject import LEARNED, Setback, Subject, forget_run, save_run
 from lmpcgen.support import tools
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
@@ -65,14 +65,14 @@ def run(problem: Problem | PathLike, folder: PathLike, *, jobs: int | None = Non
     sized = _carry_out(sizing, "generate, certify, build", workers)
     outcomes = _carry_out(list(_tests(sized)), "check, HIL", workers)
 
-    subject = Subject(
+    contents = Contents(
         table,
         libraries=tuple(each.library for each in sized if each.library),
         setbacks=_with_one_remedy([*(each.setback for each in sized), *outcomes]),
         notes=tuple(note for each in sized for note in each.notes),
     )
-    save_run(subject, folder)
-    return RunResult(folder / PAGE, subject, write_page(subject, folder / PAGE))
+    save_run(contents, folder)
+    return RunResult(folder / PAGE, contents, write_page(contents, folder / PAGE))
 
 
 def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
@@ -96,12 +96,10 @@ def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
 def _common_starts(libraries: list[Library], count: int) -> Array:
     """The task's starts, then others that are inside every library's safe set."""
     smallest = min((library.table for library in libraries), key=lambda table: table.columns)
-    problem = smallest.problem
-    drawn = sample_states(smallest, count, np.random.default_rng(0))
+    starts = sample_states(smallest, count, np.random.default_rng(0), from_task=count // 2)
     for library in libraries:
-        drawn = drawn[np.isfinite(q_function(library.table, drawn))]
-    starts = np.vstack([problem.learning.starts[: count // 2], drawn])[:count]
-    return starts if len(starts) else problem.x_op[None]
+        starts = starts[np.isfinite(q_function(library.table, starts))]
+    return starts if len(starts) else smallest.problem.x_op[None]
 
 
 def _price(library: Library, starts: Array, steps: int) -> None:

@@ -5,19 +5,17 @@ from pathlib import Path
 from typing import Literal
 
 from lmpcgen.errors import InputError, LmpcgenError
-from lmpcgen.learning.thinning import thin
 from lmpcgen.library.folder import Library
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.queries import thin
 from lmpcgen.pipeline.generate import generate
-from lmpcgen.report.subject import Setback
+from lmpcgen.report.contents import Setback
 from lmpcgen.table.model import Table
 from lmpcgen.targets.build import build_firmware
 from lmpcgen.targets.result import BuildResult
 
 Backend = Literal["native", "cvxpygen"]
 
-# An interior-point solver's time and RAM grow with the columns, and more gain little. A tube
-# table would lose some of its safe set, so it is cut only when it does not fit.
-_SOLVER_COLUMNS = 128
 _SPARE = 0.8  # not all of the memory shrinks with the table
 
 
@@ -33,8 +31,10 @@ class Sized:
 
 def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
     """Generate and build. What does not fit loses columns, and at last its optimiser."""
-    cut = backend == "cvxpygen" and table.method == "vertex"
-    most = _allowed(table, _SOLVER_COLUMNS) if cut else table.columns
+    method = method_of(table)
+    most = method.size
+    if backend == "cvxpygen" and method.size_for_solver is not None:
+        most = _allowed(table, method.size_for_solver)
     policy: Literal["lmpc", "safe"] = "lmpc"
     columns, notes = most, list[str]()
     while True:
@@ -47,7 +47,7 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
             return Sized(library, setback=Setback(backend, stage, error.exit_code, str(error)))
         if build.passed:
             return Sized(library, build, notes=tuple(notes))
-        kept = library.table.columns
+        kept = method_of(library.table).size
         what = "LMPC" if library.policy == "lmpc" else "safe policy"
         refusal = f"{backend}: the {what} with {kept:,} columns does not fit {build.board}"
         fewer = _allowed(table, int(kept * _SPARE / _overshoot(build)))
@@ -67,12 +67,12 @@ def _overshoot(build: BuildResult) -> float:
 
 def _allowed(table: Table, columns: int) -> int:
     """`columns`, or somewhat more if the safe set cannot do with so few."""
-    columns = max(columns, 1)
-    while columns < table.columns:
+    columns, size = max(columns, 1), method_of(table).size
+    while columns < size:
         try:
             thin(table, columns)
         except InputError:
             columns += 1 + columns // 4
         else:
             return columns
-    return table.columns
+    return size

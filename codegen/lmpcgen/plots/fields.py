@@ -7,16 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from lmpcgen.control import reference
-from lmpcgen.control.sampling import columns_of
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
+from lmpcgen.methods import queries
+from lmpcgen.methods.choice import method_of
 from lmpcgen.plots import canvas
 from lmpcgen.plots.regions import cut
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
-# Rays and rings: for a lookup at every point, a tube's cold start, and a general solver.
+# Rays and rings: for a lookup at every point, a native solver, and a general solver.
 _FINE, _MIDDLING, _COARSE = (240, 40), (48, 10), (36, 7)
 _LEVELS = 14
 _FLAT = "The safe set has no area in these states."
@@ -27,8 +27,8 @@ def q_function(
 ) -> Axes:
     """The learned cost-to-go Q. States that are not shown are at the operating point."""
     shown, ax = canvas.chosen_states(table.problem, states), canvas.axis(ax)
-    mesh = _mesh(table, shown, quick=table.method == "vertex")
-    values = reference.q_function(table, _rows(mesh)).reshape(mesh.shape[:2])
+    mesh = _mesh(table, shown, quick=method_of(table).is_explicit)
+    values = queries.q_function(table, _rows(mesh)).reshape(mesh.shape[:2])
     canvas.label_states(ax, table.problem, shown)
     if len(shown) == 1:
         return _curve(ax, mesh[..., shown[0]], values, "Q")
@@ -63,7 +63,9 @@ def policy(
         canvas.chosen_states(problem, states),
         canvas.checked_index("input", input, problem.d),
     )
-    quick = source.backend == "native" if isinstance(source, Library) else table.method == "vertex"
+    quick = (
+        source.backend == "native" if isinstance(source, Library) else method_of(table).is_explicit
+    )
     mesh, ax = _mesh(table, shown, quick), canvas.axis(ax)
     values = _inputs(source, _rows(mesh))[:, index].reshape(mesh.shape[:2])
     name, rest = canvas.label(problem.inputs[index]), problem.u_op[index]
@@ -85,16 +87,11 @@ def policy(
 
 
 def _inputs(source: Table | Library, states: Array) -> Array:
-    if isinstance(source, Table) and source.method == "vertex":
-        columns = columns_of(source)
-        frame = columns.plant.frame
-        return frame.user_input(columns.safe_input(frame.scaled_state(states)))
-    controller = (
-        HostController(source)
-        if isinstance(source, Library)
-        else reference.reference_controller(source, "safe")
-    )
-    inputs = []
+    if isinstance(source, Table):
+        method = method_of(source)
+        frame = method.plant.frame
+        return frame.user_input(method.safe_inputs(frame.scaled_state(states)))
+    controller, inputs = HostController(source), []
     for x in states:
         controller.reset()
         inputs.append(controller.step(x)[0])
@@ -103,7 +100,7 @@ def _inputs(source: Table | Library, states: Array) -> Array:
 
 def _mesh(table: Table, shown: list[int], quick: bool) -> Array:
     rays, rings = _FINE if quick else _COARSE
-    if table.method == "tube" and quick:
+    if quick and not method_of(table).is_explicit:
         rays, rings = _MIDDLING
     return cut(table, shown, rays, rings if len(shown) == 2 else 6 * rings)
 

@@ -12,6 +12,7 @@ from lmpcgen.problem import limits
 from lmpcgen.problem.fields import Section
 from lmpcgen.problem.system import read_columns
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.linear import linear_program
 
 _MOST_FACES = 300_000  # that a conversion between vertices and half-spaces may meet
 
@@ -81,23 +82,20 @@ def distance_outside(W: Polytope, points: Array, size: Array | None = None) -> A
     if unit.is_box:
         gaps = np.maximum(points - unit.support(eye), -unit.support(-eye) - points)
         return np.asarray(gaps.max(axis=1, initial=0.0))
-    from scipy.optimize import linprog
-
     if unit.corners is None:
         half = (unit.upper - unit.lower) / 2
         spans, points = unit.E * half, points - unit.E @ (unit.lower + half)
     else:
         spans = unit.E @ unit.corners.T
     count, ones = spans.shape[1], np.ones((len(size), 1))
-    fixed = {
-        "c": np.r_[np.zeros(count), 1.0],
-        "A_ub": np.block([[spans, -ones], [-spans, -ones]]),
-        "bounds": [(-1 if unit.corners is None else 0, 1)] * count + [(0, None)],
-    }
-    if unit.corners is not None:
-        fixed |= {"A_eq": np.r_[np.ones(count), 0.0][None], "b_eq": [1.0]}
-    results = (linprog(b_ub=np.r_[point, -point], **fixed) for point in points)
-    return np.array([result.fun if result.status == 0 else np.inf for result in results])
+    cost, rows = np.r_[np.zeros(count), 1.0], np.block([[spans, -ones], [-spans, -ones]])
+    bounds = [(-1 if unit.corners is None else 0, 1)] * count + [(0, None)]
+    equal = None if unit.corners is None else (np.r_[np.ones(count), 0.0][None], [1.0])
+    results = (
+        linear_program(cost, below=(rows, np.r_[point, -point]), equal=equal, bounds=bounds)
+        for point in points
+    )
+    return np.array([np.inf if result.x is None else result.value for result in results])
 
 
 def conversion_is_small(count: int, dimension: int, most: int = _MOST_FACES) -> bool:

@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from lmpcgen import plots
 from lmpcgen.campaign.result import Campaign
 from lmpcgen.library.folder import Library
+from lmpcgen.methods.choice import method_of
+from lmpcgen.report.contents import Contents
 from lmpcgen.report.loops import Trial
-from lmpcgen.report.subject import Subject
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
 
@@ -48,12 +49,12 @@ class _Sketch:
     small: bool = False
 
 
-def pictures(subject: Subject, trial: Trial) -> list[Picture]:
+def pictures(contents: Contents, trial: Trial) -> list[Picture]:
     sketches = [
-        *_learning(subject.table),
-        *_controller(subject.table, trial.source),
+        *_learning(contents.table),
+        *_controller(contents.table, trial.source),
         *_closed_loop(trial.source, trial.campaign),
-        *_target(subject.libraries),
+        *_target(contents.libraries),
     ]
     return [
         Picture(each.section, each.title, each.caption, each.small, _image(each))
@@ -110,8 +111,7 @@ def _controller(table: Table, source: Library | Table) -> Iterator[_Sketch]:
     effect = abs(table.K[:, states]) @ table.scale[states] / table.input_scale
     for index in sorted((-effect).argsort(kind="stable")[:_MOST_POLICIES].tolist()):
         caption = f"The input that {_describe(source)} returns.{rest}"
-        if table.O is not None and table.O.shape[1] > 1:
-            caption += " Near the goal set, many inputs cost the same."
+        caption = f"{caption} {method_of(table).policy_remark}".rstrip()
         draw = partial(plots.policy, source, states=states, input=index)
         yield _Sketch("Controller", "The policy", caption, draw)
 

@@ -10,7 +10,7 @@ from lmpcgen.campaign.result import Campaign
 from lmpcgen.errors import CheckError, MissingToolError
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
-from lmpcgen.report.subject import Subject
+from lmpcgen.report.contents import Contents
 from lmpcgen.table.model import Table
 
 _FEWEST_STEPS, _MOST_STEPS = 20, 300
@@ -24,8 +24,8 @@ class Trial:
     campaign: Campaign
 
 
-def try_out(subject: Subject) -> Trial:
-    source = _runnable(subject)
+def try_out(contents: Contents) -> Trial:
+    source = _runnable(contents)
     table = source.table if isinstance(source, Library) else source
     runs, steps = _RUNS, run_length(table)
     if not (isinstance(source, Library) and source.backend == "native"):
@@ -42,11 +42,11 @@ def run_length(table: Table) -> int:
     return int(min(_FEWEST_STEPS + 4 / max(1 - radius, 1e-9), _MOST_STEPS))
 
 
-def _runnable(subject: Subject) -> Library | Table:
+def _runnable(contents: Contents) -> Library | Table:
     """The first library, or where its C cannot run here, its table."""
-    if not subject.libraries:
-        return subject.table
-    library = subject.libraries[0]
+    if not contents.libraries:
+        return contents.table
+    library = contents.libraries[0]
     if not library.results().get("check", {}).get("passed", True):
         return library.table  # damaged C may crash
     try:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
+from lmpcgen.report.contents import Contents, open_contents
 from lmpcgen.report.figures import pictures
 from lmpcgen.report.loops import try_out
-from lmpcgen.report.subject import Subject, open_subject
 from lmpcgen.report.verdict import Verdict, verdict_of
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.support.render import render
@@ -23,28 +23,28 @@ def write_report(folder: Library | PathLike, output: PathLike | None = None) -> 
 
     It shows the results that the stages have recorded there, and names those not yet run.
     """
-    subject = open_subject(folder)
+    contents = open_contents(folder)
     home = folder.path if isinstance(folder, Library) else Path(folder)
     path = home / PAGE if output is None else Path(output)
-    write_page(subject, path)
+    write_page(contents, path)
     return path
 
 
-def write_page(subject: Subject, path: Path) -> Verdict:
+def write_page(contents: Contents, path: Path) -> Verdict:
     """The verdict counts the page's own Monte Carlo runs too."""
     _check_replaceable(path)
-    trial = try_out(subject)
-    verdict = verdict_of(subject, trial)
-    sections = groupby(pictures(subject, trial), lambda picture: picture.section)
+    trial = try_out(contents)
+    verdict = verdict_of(contents, trial)
+    sections = groupby(pictures(contents, trial), lambda picture: picture.section)
     page = render(
         "report/page.html.j2",
-        name=subject.table.problem.name,
+        name=contents.table.problem.name,
         version=VERSION,
         verdict=verdict,
         sections={title: list(group) for title, group in sections},
-        facts=_facts(subject.table),
-        signals=_signals(subject.table),
-        libraries=subject.libraries,
+        facts=_facts(contents.table),
+        signals=_signals(contents.table),
+        libraries=contents.libraries,
     )
     write_atomically(path, page.encode(errors="replace"))
     return verdict

@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
+from lmpcgen.report.contents import Contents
 from lmpcgen.report.loops import Trial
-from lmpcgen.report.subject import Subject
 
 State = Literal["passed", "failed", "open", "plain"]  # open: not run, or not claimed
 Record = dict[str, Any]
@@ -49,9 +49,9 @@ _ORDER = (
 )
 
 
-def verdict_of(subject: Subject, trial: Trial) -> Verdict:
+def verdict_of(contents: Contents, trial: Trial) -> Verdict:
     titles, columns, problems, legend = [], [], list[str](), list[str]()
-    for library in subject.libraries:
+    for library in contents.libraries:
         results = library.results()
         if library is trial.source:
             results["trial"] = trial.campaign.as_dict()
@@ -70,20 +70,20 @@ def verdict_of(subject: Subject, trial: Trial) -> Verdict:
                 ) from error
     rows = {name: tuple(column.get(name, _BLANK) for column in columns) for name in _ORDER}
     rows = {name: cells for name, cells in rows.items() if set(cells) - {_BLANK}}
-    for setback in subject.setbacks:
+    for setback in contents.setbacks:
         where = "" if setback.lacks_tool else f"{setback.backend}, {setback.stage}: "
         problems.append(where + setback.message[:1].upper() + setback.message[1:])
-    notes = [*subject.table.problem.notes, *subject.table.notes, *subject.notes]
-    for library in subject.libraries:
+    notes = [*contents.table.problem.notes, *contents.table.notes, *contents.notes]
+    for library in contents.libraries:
         for note in library.notes:
-            shared = all(note in other.notes for other in subject.libraries)
+            shared = all(note in other.notes for other in contents.libraries)
             notes.append(note if shared else f"{library.backend}: {note}")
-    if not subject.table.margin and any(c.state == "failed" for c in rows.get("Violations", ())):
+    if not contents.table.margin and any(c.state == "failed" for c in rows.get("Violations", ())):
         problems.append(
             "With margin = 0, rounding alone can carry a state past a constraint that it touches. "
             "Leave learning.margin out to get the guarantee."
         )
-    state, headline = _headline(subject, titles, rows)
+    state, headline = _headline(contents, titles, rows)
     unique = (tuple(dict.fromkeys(texts)) for texts in (problems, legend, notes))
     return Verdict(state, headline, tuple(titles), rows, *unique)
 
@@ -182,7 +182,7 @@ def _methods(results: dict[str, Record], board: str) -> Iterator[str]:
 
 
 def _headline(
-    subject: Subject, titles: list[str], rows: dict[str, tuple[Cell, ...]]
+    contents: Contents, titles: list[str], rows: dict[str, tuple[Cell, ...]]
 ) -> tuple[State, str]:
     failed = [
         f"{titles[index]} {_in_sentence(name)}"
@@ -190,17 +190,17 @@ def _headline(
         for index, cell in enumerate(rows.get(name, ()))
         if cell.state == "failed"
     ]
-    failed += [f"{s.backend} {s.stage}" for s in subject.setbacks if not s.lacks_tool]
+    failed += [f"{s.backend} {s.stage}" for s in contents.setbacks if not s.lacks_tool]
     if failed:
         return "failed", f"FAILED: {', '.join(dict.fromkeys(failed))}."
-    if not subject.libraries:
+    if not contents.libraries:
         return "open", "Incomplete: there is a table, but no library yet."
     waiting = [_in_sentence(name) for name in _CHECKS if _NOT_RUN in (c.text for c in rows[name])]
-    if subject.setbacks:
+    if contents.setbacks:
         return "open", "Incomplete: nothing failed, but an outside tool is missing."
     if waiting:
         return "open", f"Incomplete: nothing failed. Not run yet: {', '.join(waiting)}."
-    if not all(library.certified for library in subject.libraries):
+    if not all(library.certified for library in contents.libraries):
         return "open", "Every check passed, but with margin = 0 there is no certificate."
     return "passed", "Every check passed."
 

@@ -1,10 +1,13 @@
 """The learned table as an immutable value."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
+
+EXTRA = "extra_"  # in the file, before the name of each of `Table.extras`
 
 
 @dataclass(frozen=True)
@@ -40,10 +43,18 @@ class Table:
     history: tuple[Iteration, ...] = ()
     notes: tuple[str, ...] = ()  # the choices that learning made, and why
     share: float | None = None  # of the largest robust control invariant set's volume
+    extras: Mapping[str, Array] = field(default_factory=dict)  # what only its method reads
 
     @property
     def method(self) -> Literal["vertex", "tube"]:
         return "vertex" if self.G is None else "tube"
+
+    @property
+    def arrays(self) -> dict[str, Array]:
+        """The learned numbers, by their names in the file and in the order of the table's hash."""
+        named = {key: getattr(self, key) for key in ("X", "U", "J", "K", "O", "G")}
+        named |= {EXTRA + key: self.extras[key] for key in sorted(self.extras)}
+        return {key: array for key, array in named.items() if array is not None}
 
     @property
     def columns(self) -> int:

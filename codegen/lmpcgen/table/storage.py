@@ -15,7 +15,7 @@ from lmpcgen.problem.matrix_files import read_npz
 from lmpcgen.problem.record import from_record, plain, shaped, to_record
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.support.reading import read_bytes
-from lmpcgen.table.model import Iteration, Table
+from lmpcgen.table.model import EXTRA, Iteration, Table
 
 FORMAT = 1
 MOST_BYTES = 250_000_000
@@ -97,10 +97,10 @@ def check_replaceable(path: PathLike) -> Path:
 
 
 def _arrays(table: Table) -> Arrays:
+    units = {key: getattr(table, key) for key in ("scale", "input_scale", "margin")}
     numbers = {
         key: np.array(value, dtype="<f8", order="C")
-        for key in ("X", "U", "J", "K", "O", "G", "scale", "input_scale", "margin")
-        if (value := getattr(table, key)) is not None
+        for key, value in (table.arrays | units).items()
     }
     history = {
         "iterations": [asdict(iteration) for iteration in table.history],
@@ -145,6 +145,11 @@ def _table(arrays: Arrays) -> Table:
         history=tuple(Iteration(**_frozen(entry)) for entry in history["iterations"]),
         notes=tuple(map(str, history["notes"])),
         share=None if history["share"] is None else float(history["share"]),
+        extras={
+            key.removeprefix(EXTRA): shaped(array, *array.shape)
+            for key, array in arrays.items()
+            if key.startswith(EXTRA)
+        },
     )
 
 

@@ -6,6 +6,7 @@
 typedef scalar_real real;
 typedef scalar_workspace workspace;
 typedef scalar_private_state policy_state;
+#define PRIVATE_TYPE(kind) scalar_private_##kind
 #define REAL_BYTES 4
 #define HAS_OPTIMISER 0
 

@@ -176,7 +176,7 @@ static void set_prices(const corral *c, const real *a, real *prices)
 }
 
 /* A bound on what the objective can fall by, if `candidate` is the best of its group. */
-static real promise_of(const corral *c, const corral_member *candidate, const real *prices)
+static real descent_of(const corral *c, const corral_member *candidate, const real *prices)
 {
     const corral_member *anchor = c->members + group_of(candidate);
     real edge[NX];
@@ -184,7 +184,7 @@ static real promise_of(const corral *c, const corral_member *candidate, const re
     return anchor->cost - candidate->cost + state_dot(prices, edge);
 }
 
-/* Writes the cheapest column at these prices, and returns its promise. */
+/* Writes the cheapest column at these prices, and returns its descent. */
 static real best_column(const corral *c, const real *prices, corral_member *candidate)
 {
     const real *state = tube_states, *best = tube_costs;
@@ -201,7 +201,7 @@ static real best_column(const corral *c, const real *prices, corral_member *cand
     set_column(candidate, (uint32_t)(best - tube_costs), 0);
     for (int k = 0; k < c->count; ++k)
         if (c->members[k].column == candidate->column) return 0;
-    return promise_of(c, candidate, prices);
+    return descent_of(c, candidate, prices);
 }
 
 /* Takes in the candidate that was written after the last member. */

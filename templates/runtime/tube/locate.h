@@ -7,7 +7,7 @@
 #define LOCATE_ROUNDS 4
 #define LOCATE_GAP REAL(5e-5) /* of the cost, which the answer may lose */
 
-/* Writes the vertex of O that is cheapest at these prices, and returns its promise. */
+/* Writes the vertex of O that is cheapest at these prices, and returns its descent. */
 static real best_vertex(const corral *c, const real *prices, corral_member *candidate)
 {
     const real *generator = tube_generators;
@@ -26,7 +26,7 @@ static real best_vertex(const corral *c, const real *prices, corral_member *cand
     }
     candidate->cost = candidate->weight = 0;
     candidate->column = POINT_OF_O;
-    return promise_of(c, candidate, prices);
+    return descent_of(c, candidate, prices);
 }
 
 static real best_point(const corral *c, int group, const real *prices, corral_member *candidate)
@@ -37,7 +37,7 @@ static real best_point(const corral *c, int group, const real *prices, corral_me
 /* Descends to the optimum. Returns 0 once it is clear that x lies outside. */
 static int descend_to_state(corral *c, real *a, uint32_t *pivots)
 {
-    real promises[2] = {VAST, VAST};
+    real descents[2] = {VAST, VAST};
     progress watch = {VAST, 0};
     unsigned turns = 0;
     while (*pivots > 0) {
@@ -58,16 +58,16 @@ static int descend_to_state(corral *c, real *a, uint32_t *pivots)
         set_prices(c, a, prices);
         objective = state_dot(a, a) / 2 + corral_cost(c);
         if (!is_gaining(&watch, objective, ROUNDOFF * objective)) break;
-        /* Pricing is most of the work, so the group that promised less last time may wait. */
+        /* Pricing is most of the work, so the group that offered less last time may wait. */
         enough = LOCATE_GAP * objective + COST_NOISE;
-        group = promises[1] > promises[0];
-        waited = promises[!group];
-        promises[group] = best_point(c, group, prices, c->members + c->count);
-        if (promises[group] <= larger(waited, enough) || ++turns % 4 == 0) {
-            promises[!group] = best_point(c, !group, prices, &other);
-            if (objective - promises[0] - promises[1] > LOCATE_CEILING + objective / 16) return 0;
-            if (promises[0] + promises[1] <= enough) break;
-            if (promises[!group] > promises[group]) copy_member(c->members + c->count, &other);
+        group = descents[1] > descents[0];
+        waited = descents[!group];
+        descents[group] = best_point(c, group, prices, c->members + c->count);
+        if (descents[group] <= larger(waited, enough) || ++turns % 4 == 0) {
+            descents[!group] = best_point(c, !group, prices, &other);
+            if (objective - descents[0] - descents[1] > LOCATE_CEILING + objective / 16) return 0;
+            if (descents[0] + descents[1] <= enough) break;
+            if (descents[!group] > descents[group]) copy_member(c->members + c->count, &other);
         }
         admit(c);
     }

@@ -91,14 +91,14 @@ static step_outcome descend_once(search *s, corral *c)
     return STEP_WHOLE;
 }
 
-/* At the corral's optimum no member promises anything. Where the metric is stiff, rounding breaks
+/* At the corral's optimum no member offers a descent. Where the metric is stiff, rounding breaks
  * that by far more than `enough`, and a few corrections restore it. */
 static void refine_prices(const corral *c, real enough, real *prices)
 {
     for (int pass = 0; pass < 4; ++pass) {
         real errors[NX], a[NX] = {0}, worst = 0;
         for (int j = 0; j < c->factored; ++j) {
-            errors[j] = promise_of(c, c->members + 1 + j, prices);
+            errors[j] = descent_of(c, c->members + 1 + j, prices);
             worst = larger(worst, magnitude(errors[j]));
         }
         if (worst <= enough) return;
@@ -111,13 +111,13 @@ static void refine_prices(const corral *c, real enough, real *prices)
     }
 }
 
-/* Descends until no row and no column promises a gain that matters beside `cost`. */
+/* Descends until no row and no column offers a gain that matters beside `cost`. */
 static plan_quality descend(search *s, corral *c, real cost)
 {
     progress watch = {VAST, 0};
     for (; s->budget > 0; --s->budget) {
         const step_outcome outcome = descend_once(s, c);
-        real a[NX], prices[NX], objective, promise, enough;
+        real a[NX], prices[NX], objective, descent, enough;
         int row;
         if (outcome == STEP_STALLED) return PLAN_OPTIMAL;
         if (outcome == STEP_BLOCKED) continue;
@@ -134,10 +134,10 @@ static plan_quality descend(search *s, corral *c, real cost)
         set_prices(c, a, prices);
         enough = SEARCH_GAP * larger(cost, objective + corral_cost(c)) + COST_NOISE;
         refine_prices(c, enough, prices);
-        promise = best_column(c, prices, c->members + c->count);
-        if (promise <= enough || !is_gaining(&watch, objective + corral_cost(c), 0))
+        descent = best_column(c, prices, c->members + c->count);
+        if (descent <= enough || !is_gaining(&watch, objective + corral_cost(c), 0))
             return PLAN_OPTIMAL;
-        if (objective / 2 - promise > REAL(1e6) * MISS_LIMIT) return NO_PLAN;
+        if (objective / 2 - descent > REAL(1e6) * MISS_LIMIT) return NO_PLAN;
         admit(c);
     }
     return PLAN_CUT_SHORT;

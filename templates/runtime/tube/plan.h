@@ -95,11 +95,11 @@ static void forget(policy_state *state)
 /* Whether the carried plan still holds x in its tube. It does after any disturbance in W. */
 static int is_carried(const policy_state *state, const real *x)
 {
-    real surprise[NX];
+    real innovation[NX];
     if (!state->has_plan) return 0;
-    for (int i = 0; i < NX; ++i) surprise[i] = (x[i] - state->plan.values[i]) - state->expected[i];
-    transform(tube_carry_rows, NX, surprise, surprise);
-    return is_within(surprise, tube_carry_limits);
+    for (int i = 0; i < NX; ++i) innovation[i] = (x[i] - state->plan.values[i]) - state->expected[i];
+    transform(tube_carry_rows, NX, innovation, innovation);
+    return is_within(innovation, tube_carry_limits);
 }
 
 /* Gives the plan's input, and leaves the plan ready for the next call. */

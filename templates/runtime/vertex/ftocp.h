@@ -208,8 +208,8 @@ static const real *cut_input_offset(const ftocp *problem, int k)
 
 static int cut_robust(const ftocp *problem)
 {
-    breach found;
-    if (!find_breach(problem->x[0], problem->plan, problem->steps, BROKEN_SHARE, &found)) return 0;
+    violation found;
+    if (!find_violation(problem->x[0], problem->plan, problem->steps, BROKEN_SHARE, &found)) return 0;
     if (found.on_input) write_row(problem, found.step, 0, found.row, found.row[NU], found.w);
     else write_state_row(problem, found.step, found.row, found.w);
     return 1;

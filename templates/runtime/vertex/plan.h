@@ -14,7 +14,7 @@ typedef struct {
     int step, on_input;
     real w[HORIZON][NX];
     real size; /* of the largest state or input so far, counting terms that cancel */
-} breach;
+} violation;
 
 /* The point of W, with its margin, that lies farthest along `direction`. Returns how far. */
 ALWAYS_INLINE real worst_disturbance(const real *direction, real *w)
@@ -56,7 +56,7 @@ ALWAYS_INLINE real row_spread(const real *row, int length, const real *matrices,
 
 /* Finds the row that is broken most, by more than `allowed`. NaN breaks every row. */
 ALWAYS_INLINE int break_rows(const real *rows, unsigned rows_count, int length, const real *nominal,
-                             const real *matrices, int count, real allowed, breach *found)
+                             const real *matrices, int count, real allowed, violation *found)
 {
     const real *const end = rows + rows_count * (unsigned)(length + 1), *worst = 0;
     real at[NX + NU], bound = 0; /* rows have 1-norm 1, so none spreads by more than `bound` */
@@ -87,7 +87,7 @@ ALWAYS_INLINE int break_rows(const real *rows, unsigned rows_count, int length, 
     return 1;
 }
 
-static int break_input_rows(const real *u, const real *gains, int count, real allowed, breach *found)
+static int break_input_rows(const real *u, const real *gains, int count, real allowed, violation *found)
 {
     found->on_input = 1;
     return break_rows(input_rows, INPUT_ROWS, NU, u, gains, count, allowed, found);
@@ -95,7 +95,7 @@ static int break_input_rows(const real *u, const real *gains, int count, real al
 
 /* The rows are already tightened by the last disturbance, on which no feedback can act. */
 static int break_state_rows(int terminal, const real *x, const real *responses, int count,
-                            real allowed, breach *found)
+                            real allowed, violation *found)
 {
     found->on_input = 0;
     return break_rows(terminal ? safe_rows : state_rows, terminal ? SAFE_ROWS : STATE_ROWS, NX, x,
@@ -126,7 +126,7 @@ ALWAYS_INLINE void advance_plan(const real *plan, int k, real *x, real *response
 }
 
 /* Returns 1 if the plan breaks a robust constraint by more than `share` of its slack. */
-static int find_breach(const real *start, const real *plan, int steps, real share, breach *found)
+static int find_violation(const real *start, const real *plan, int steps, real share, violation *found)
 {
     real x[NX], responses[HORIZON * NX * NX];
     copy(x, start, NX);
@@ -154,8 +154,8 @@ static int within_state_limits(const real *x)
  * Rounding errors grow with a plan's size, which is why that is limited too. */
 static int adopt_plan(policy_state *state, const real *x, const real *plan, int steps, real *u)
 {
-    breach found;
-    if (find_breach(x, plan, steps, FRESH_SHARE, &found) || !(found.size <= PLAN_SIZE)) return 0;
+    violation found;
+    if (find_violation(x, plan, steps, FRESH_SHARE, &found) || !(found.size <= PLAN_SIZE)) return 0;
     for (int i = 0; i < GAIN_AT(steps, 0); ++i) state->plan[i] = plan[i];
     state->robust_steps = (uint8_t)steps;
     state->age = 0;
@@ -181,7 +181,7 @@ static int resumed_input(policy_state *state, const real *x, real *u)
 {
     const int age = state->age + 1, steps = state->robust_steps;
     real nominal[NX], at[NX + NU], responses[HORIZON * NX * NX];
-    breach found;
+    violation found;
     if (age >= steps || age >= HORIZON || !within_state_limits(x)) return 0;
     copy(nominal, state->start, NX);
     found.size = 0;

@@ -1,23 +1,28 @@
 """Running the proof once, answering its questions by search, and keeping the answers."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from lmpcgen.certificate.exact import Refuted
 from lmpcgen.certificate.proof import FORMAT, WITNESS_FILE, Files, prove
-from lmpcgen.emit.witness.search import SEARCHES
+from lmpcgen.emit.witness.search import SEARCHES, Search
 from lmpcgen.errors import CheckError
 from lmpcgen.library.folder import Library
 
 
-def witness_files(library: Library) -> dict[str, str]:
-    """The witness file of a library whose sources and table are on disk."""
+def witness_files(library: Library, own: Mapping[str, Search]) -> dict[str, str]:
+    """The witness file of a library whose sources and table are on disk.
+
+    `own` holds the searches that its method adds.
+    """
+    searches = {**SEARCHES, **own}
     answers: dict[str, Any] = {}
 
     def witness(kind: str, label: str, *question: Any) -> Any:
         if label not in answers:
             try:
-                answers[label] = SEARCHES[kind](*question)
+                answers[label] = searches[kind](*question)
             except (ValueError, ArithmeticError, RuntimeError) as error:
                 raise _SearchFailed(f"no witness was found for {label}: {error}") from error
         return answers[label]

@@ -1,0 +1,190 @@
+"""Iterating on the user's own plant: their code holds the loop, and this gives the inputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpcgen.control.simulation import Controller, Status
+from lmpcgen.errors import InputError, NoSolutionError
+from lmpcgen.iterations.history import recorded
+from lmpcgen.iterations.learn import learn
+from lmpcgen.iterations.logged import LogReport, plan_backwards, report_on
+from lmpcgen.learning.learner import Outcome
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.queries import reference_controller, stage_costs
+from lmpcgen.problem import limits
+from lmpcgen.problem.logs import log_of_arrays, write_log
+from lmpcgen.problem.model import Problem
+from lmpcgen.problem.system import listed
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.support.grid import on_grid
+from lmpcgen.table.model import Table
+from lmpcgen.table.storage import open_table, save_table
+
+
+@dataclass(frozen=True, eq=False)
+class IterationResult:
+    """One run on the user's plant, a row per step. A lost measurement is a row of NaN."""
+
+    states: Array
+    inputs: Array  # one row fewer, if the last state was given
+    statuses: tuple[Status, ...]
+    cost: float
+    violations: int  # measured states outside X
+    log: LogReport
+
+    @property
+    def passed(self) -> bool:
+        """Whether the guarantee held throughout: every status, constraint and residual."""
+        return min(self.statuses) >= 0 and not self.violations and not self.log.residuals.rows
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            **self.log.as_dict(),
+            "passed": self.passed,
+            "cost": self.cost,
+            "violations": self.violations,
+            "statuses": {status.name: self.statuses.count(status) for status in Status},
+        }
+
+    def summary(self) -> str:
+        unsafe = sum(status < 0 for status in self.statuses)
+        line = f"{self.log.residuals.source}: cost {self.cost:.6g} in {len(self.inputs)} steps"
+        if self.passed:
+            return f"{line}, with every state inside X and every residual inside W."
+        return (
+            f"{line}, {self.violations} states outside X, {unsafe} inputs without the guarantee.\n"
+            f"{self.log.summary()}"
+        )
+
+
+class OnlineLearner:
+    """Ask for inputs with `step`, learn from the run with `close_iteration`, then `save`.
+
+    It starts from a table, or from a problem, which it learns first. Within an iteration the table
+    is fixed and nothing is learned. `controller` makes a controller from a table, in place of the
+    Python one: for a fast rig, `lambda table: HostController(generate(table, folder))`.
+    """
+
+    def __init__(
+        self,
+        table: Table | Problem | PathLike,
+        *,
+        controller: Callable[[Table], Controller] | None = None,
+    ) -> None:
+        if isinstance(table, Table):
+            self._table = table
+        elif isinstance(table, Problem) or Path(table).suffix.lower() == ".toml":
+            self._table = learn(table)
+        else:
+            self._table = open_table(table)
+        self._make = controller or reference_controller
+        self._controller = self._make(self._table)
+        self._steps: list[tuple[Array, Array, Status]] = []
+        self._closed: list[IterationResult] = []
+
+    @property
+    def table(self) -> Table:
+        """As of the last closed iteration."""
+        return self._table
+
+    def add_start(self, start: ArrayLike) -> None:
+        """Bring a state into the safe set, on the model alone, or raise NoSolutionError."""
+        self._require_closed("add_start")
+        problem, x = self._table.problem, self._state(start, "start")
+        if not problem.X.excess(x) <= 0 or not (abs(x - problem.x_op) <= self._table.scale).all():
+            raise NoSolutionError(
+                f"start: {listed(x)} is outside [state], or farther from the operating point than "
+                f"this table can reach, {listed(self._table.scale)}. Move it, or add it to "
+                "learning.starts and learn afresh."
+            )
+        learner = method_of(self._table).learner()
+        y = on_grid(learner.plant.frame.scaled_state(x))
+        if not learner.contains(y):
+            self._adopt(recorded(learner, "first", learner.first_run(y)))
+
+    def step(self, x: ArrayLike) -> tuple[Array, Status]:
+        """The input to apply at the measured state x, and its status, as in the C API."""
+        state = self._state(x, "x")
+        u, status = self._controller.step(state.copy())
+        self._steps.append((state, np.array(u, dtype=float), status))
+        return u, status
+
+    def close_iteration(self, x: ArrayLike | None = None) -> IterationResult:
+        """Learn from the steps since the last close. x is the state that the last input led to."""
+        if not self._steps:
+            raise InputError("the iteration has no step. Call step(x) before closing it.")
+        measured, applied, statuses = zip(*self._steps, strict=True)
+        states = np.array([*measured, *([] if x is None else [self._state(x, "x")])])
+        inputs, table = np.array(applied), self._table
+        number = 1 + sum(entry.kind == "online" for entry in table.history)
+        log = log_of_arrays(states, inputs, f"iteration {number}")
+        if not len(log.rows):
+            raise InputError("the iteration has no finite state. Call discard_iteration().")
+        acted = log.rows[log.rows < len(inputs)]
+        cost = float(stage_costs(table, states[acted], inputs[acted]).sum()) if len(acted) else 0.0
+
+        learner = method_of(table).learner()
+        frame = learner.plant.frame
+        refused = plan_backwards(learner, log.states, log.source)
+        outcome = Outcome(frame.scaled_state(log.states[0]), cost / frame.cost)
+        violations = int(np.sum(table.problem.X.excess(log.states) > 0))
+        report = report_on(table, log, refused)
+        self._adopt(recorded(learner, "online", outcome))
+        self._steps = []
+        self._closed.append(IterationResult(states, inputs, statuses, cost, violations, report))
+        return self._closed[-1]
+
+    def discard_iteration(self) -> None:
+        """Forget the steps since the last close, as after an aborted run."""
+        self._steps = []
+        self._controller.reset()
+
+    def run_iteration(
+        self, plant: Callable[[Array, Array], ArrayLike], start: ArrayLike, steps: int
+    ) -> IterationResult:
+        """One whole iteration on x+ = plant(x, u). No input is applied unless `start` is safe.
+
+        If `plant` raises, the steps so far stay open, to be closed or discarded.
+        """
+        if not isinstance(steps, int | np.integer) or steps < 1:
+            raise InputError(f"steps is {steps!r}. Give a whole number from 1.")
+        self._require_closed("run_iteration")
+        self.add_start(start)
+        x = self._state(start, "start")
+        for _ in range(steps):
+            x = self._state(plant(x, self.step(x)[0]), "what the plant returned")
+        return self.close_iteration(x)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the table, ready for `generate`."""
+        return save_table(method_of(self._table).finished(), path)
+
+    def save_log(self, path: PathLike) -> Path:
+        """Write the closed iterations as a CSV log."""
+        statuses = [[status.name for status in run.statuses] for run in self._closed]
+        return write_log(path, self._table.problem, self._closed, {"status": statuses})
+
+    def _adopt(self, table: Table) -> None:
+        self._controller, self._table = self._make(table), table
+
+    def _require_closed(self, call: str) -> None:
+        if self._steps:
+            raise InputError(
+                f"{call}: an iteration is open. Call close_iteration() or discard_iteration()."
+            )
+
+    def _state(self, x: ArrayLike, field: str) -> Array:
+        n = self._table.problem.n
+        try:
+            state = np.array(x, dtype=float).ravel()
+        except (TypeError, ValueError):
+            state = np.zeros(0)
+        if x is None or len(state) != n:
+            raise InputError(f"{field} is {repr(x)[:60]}. Give {n} numbers: one per state.")
+        return np.where(np.abs(state) < limits.INFINITE, state, np.nan)

@@ -1,0 +1,1 @@
+"""The methods, a folder each, behind `interface.Method`. `choice` alone knows which exist."""

@@ -1,0 +1,100 @@
+"""What a table of any method says, in the user's units."""
+
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpcgen.control.simulation import Controller, Policy, Run
+from lmpcgen.errors import InputError
+from lmpcgen.geometry.hull import Hull
+from lmpcgen.methods.choice import method_of
+from lmpcgen.support.arrays import Array
+from lmpcgen.support.files import PathLike
+from lmpcgen.table.model import Table
+from lmpcgen.table.storage import open_table
+
+DIRECTIONS = 64
+_VAST = 1e100  # stands for a state that is not finite, and survives scaling
+
+
+def reference_controller(table: Table, policy: Policy = "lmpc") -> Controller:
+    """The table's controller in Python."""
+    if policy not in get_args(Policy):
+        raise InputError(f"policy: {policy!r} is not known. Use lmpc or safe.")
+    return method_of(table).reference(policy)
+
+
+def q_function(table: Table | PathLike, states: ArrayLike) -> Array:
+    """Q (k values, in the units of the cost) at `states` (k x n, in the user's units).
+
+    It is infinite outside the safe set.
+    """
+    method = method_of(open_table(table))
+    n, frame, states = method.plant.n, method.plant.frame, np.asarray(states, dtype=float)
+    if states.size and n > 1 and states.shape[-1:] != (n,):
+        raise InputError(f"states: got shape {states.shape}. Give rows of {n} numbers.")
+    finite = np.clip(np.nan_to_num(states.reshape(-1, n), nan=_VAST), -_VAST, _VAST)
+    return method.cost_to_go(frame.scaled_state(finite)) * frame.cost
+
+
+def stage_costs(table: Table, states: Array, inputs: Array) -> Array:
+    """h(x, u) for `states` (k x n) and `inputs` (k x d)."""
+    method = method_of(table)
+    frame = method.plant.frame
+    return frame.cost * method.stage_costs(frame.scaled_state(states), frame.scaled_input(inputs))
+
+
+def run_cost(table: Table, run: Run) -> float:
+    """The sum of the stage costs along a run."""
+    return float(stage_costs(table, run.states[:-1], run.inputs).sum())
+
+
+def in_goal(table: Table, x: Array) -> bool:
+    """Whether the state x lies in the goal set O."""
+    method = method_of(table)
+    return method.in_goal(method.plant.frame.scaled_state(x))
+
+
+def thin(table: Table, columns: int) -> Table:
+    """The table within a column budget. See `Method.thinned`."""
+    method = method_of(table)
+    return table if columns >= method.size else method.thinned(columns)
+
+
+def region_of_attraction(table: Table | PathLike, directions: ArrayLike | None = None) -> Array:
+    """The farthest states that the LMPC can serve along `directions` (k x n), as a hull's vertices.
+
+    They are rows, in the user's units, and each is in the LMPC's domain. That domain need not be
+    convex, so states between them may be outside it. Only the safe set is guaranteed throughout.
+    """
+    method = method_of(open_table(table))
+    plant = method.plant
+    if directions is None:
+        widths = [np.ptp(method.safe_shadow([state])) for state in range(plant.n)]
+        rays = _spread(plant.n) * np.maximum(widths, 1e-6)
+    else:
+        rays = _checked(directions, plant.n) / plant.frame.state
+    points = rays * method.domain_reach(rays)[:, None]
+    return plant.frame.user_state(Hull.of(points).vertices)
+
+
+def _spread(n: int) -> Array:
+    if n == 2:
+        angles = 2 * np.pi * np.arange(DIRECTIONS) / DIRECTIONS
+        return np.asarray(np.c_[np.cos(angles), np.sin(angles)])
+    half = np.vstack([np.eye(n), np.random.default_rng(0).normal(size=(DIRECTIONS * (n > 1), n))])
+    return np.vstack([half, -half])
+
+
+def _checked(directions: ArrayLike, n: int) -> Array:
+    fault = InputError(f"directions: give rows of {n} finite numbers, none of them all zero.")
+    try:
+        rays = np.atleast_2d(np.asarray(directions, dtype=float))
+    except (TypeError, ValueError):
+        raise fault from None
+    if rays.shape[1:] != (n,) or not (
+        len(rays) and np.isfinite(rays).all() and rays.any(axis=1).all()
+    ):
+        raise fault
+    return rays

@@ -1,0 +1,63 @@
+"""The one sampler of states to try a controller from. All are rows, in the user's units."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lmpcgen.errors import InputError
+from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.interface import Place
+from lmpcgen.support.arrays import Array
+from lmpcgen.table.model import Table
+
+Starts = Literal["vertices", "edges", "interior", "boundary", "mixed"]
+_MIXED: tuple[Place, ...] = ("vertices", "edges", "interior", "boundary")
+
+
+def sample_states(
+    table: Table,
+    count: int,
+    rng: np.random.Generator,
+    where: Place | Sequence[Place] = "interior",
+    *,
+    from_task: int = 0,
+) -> Array:
+    """`count` states: up to `from_task` of the task's starts, then one from each place in turn."""
+    places = (where,) if isinstance(where, str) else where
+    if not set(places) <= set(get_args(Place)):
+        raise InputError(f"where: {where!r} is not known. Use {', '.join(get_args(Place))}.")
+    method, share = method_of(table), math.ceil(count / len(places))
+    pools = [method.sample(place, share, rng) for place in places]
+    drawn = np.stack(pools, axis=1).reshape(-1, table.problem.n)
+    return np.vstack([table.problem.learning.starts[:from_task], drawn])[:count]
+
+
+def choose_starts(
+    table: Table, starts: Starts | ArrayLike, count: int, rng: np.random.Generator
+) -> Array:
+    """`count` states, as the user asks: drawn from a place, or the given ones in turn."""
+    if not isinstance(starts, str):
+        given = _rows(starts, table.problem.n)
+        return given[np.arange(count) % len(given)]
+    if starts not in get_args(Starts):
+        known = ", ".join(get_args(Starts))
+        raise InputError(f"starts: {starts!r} is not known. Give rows of states, or: {known}.")
+    return sample_states(table, count, rng, [p for p in _MIXED if starts in (p, "mixed")])
+
+
+def _rows(starts: ArrayLike, n: int) -> Array:
+    remedy = f"Give one state per row, each of {n} finite numbers."
+    try:
+        rows = np.array(starts, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"starts: these are not numbers in rows. {remedy}") from error
+    if rows.ndim < 2:
+        rows = rows.reshape((-1, 1) if n == 1 else (1, -1))
+    if rows.ndim != 2 or rows.shape[1] != n or not len(rows):
+        raise InputError(f"starts: got the shape {np.shape(starts)}. {remedy}")
+    if not np.isfinite(rows).all():
+        raise InputError(f"starts: some are not finite. {remedy}")
+    return rows

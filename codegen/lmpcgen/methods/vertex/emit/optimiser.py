@@ -1,0 +1,97 @@
+"""The constants of the native FTOCP solver, which templates/runtime/vertex/ftocp.h states."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmpcgen.control.plant import Plant
+from lmpcgen.control.rounding import ROUNDOFF
+from lmpcgen.emit.cdata import CData
+from lmpcgen.geometry.hull import Hull
+from lmpcgen.methods.vertex.columns import Columns
+from lmpcgen.methods.vertex.emit.constraints import add_rows
+from lmpcgen.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class _Tuning:
+    accuracy: float  # of the cost, relative, for each kind of row
+    pull: float  # on inputs and gains, as a share of the cost's curvature
+    faintest: float  # weight of a direction that the cost ignores, as a share of the largest
+
+
+# A fainter pull biases the optimum less, and conditions the rows worse.
+_TUNING = {"float32": _Tuning(1e-5, 2e-4, 1e-6), "float64": _Tuning(1e-8, 1e-7, 1e-10)}
+
+
+def variables(plant: Plant) -> tuple[int, int]:
+    """How many there are without the feedback gains, and with them."""
+    N, n, d = plant.horizon, plant.n, plant.d
+    nominal = 2 * N * d + 1 + (N - 1) * n
+    return nominal, nominal + N * (N - 1) // 2 * d * n
+
+
+def scratch_size(plant: Plant) -> int:
+    """The reals that the active set and the saved relaxation take. The C asserts it."""
+    nominal, total = variables(plant)
+    square = (total + 1) ** 2 + total**2 + total * (total + 1) // 2
+    return 6 * total + 1 + square + nominal * (2 * nominal + 4) + nominal * (nominal + 1) // 2
+
+
+def add_optimiser(data: CData, columns: Columns) -> bool:
+    """Returns whether the hull of the pairs (x, u) is left to linear programming."""
+    plant, tuning = columns.plant, _TUNING[data.precision]
+    nominal, total = variables(plant)
+    data.define("NOMINAL_VARIABLES", nominal, "of the FTOCP, without the feedback gains")
+    data.define("VARIABLES", total, "with them")
+    data.define("COST_ACCURACY", tuning.accuracy, "relative")
+    data.define("COST_PULL", 5 * tuning.pull, "on the bound on Q, relative to the cost")
+    data.define(
+        "SMALLEST_COST", _smallest_cost(columns, data.precision), "that accuracy is relative to"
+    )
+    data.reals("plant_At", plant.A.T, "A transposed")
+    data.reals("plant_Bt", plant.B.T, "B transposed")
+    units = 1 / np.sqrt(2 * tuning.pull * np.diag(plant.R + plant.B.T @ plant.Q @ plant.B))
+    extent = plant.guarded.W.extent
+    # A gain on a coordinate that only the margin disturbs has nothing to gain from being large.
+    extent = np.maximum(extent, 1e-2 * extent.max() or 1.0)
+    data.reals("input_units", units, "a nominal input per unit of its variable")
+    data.reals("gain_units", units[:, None] / extent, "a feedback gain likewise")
+    goal = columns.goal
+    for kind, name, weight, region in (
+        ("state", "goal", plant.Q, goal.states),
+        ("input", "inputs", plant.R, goal.inputs),
+    ):
+        whitening = _whitening(weight, tuning.faintest)
+        data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
+        rows = _whitened(region, whitening)
+        data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
+        data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
+    if plant.n + plant.d > 3:
+        data.define("PAIR_ROWS", 0, "the hull of the pairs (x, u) has too many facets to store")
+        return True
+    add_rows(data, "pair_rows", Hull.of(np.c_[columns.x, columns.u]).facets, "facets of (X, U)")
+    return False
+
+
+def _smallest_cost(columns: Columns, precision: str) -> float:
+    """Of a state that is off the goal set by a thousandth of its size, or by rounding."""
+    O, weight = columns.goal.vertices, columns.plant.Q
+    size = float(np.einsum("vi,ij,vj->v", O, weight, O).max())
+    return max(1e-6 * size, 1e-2 * ROUNDOFF[precision] * (float(weight.max()) or 1.0))
+
+
+def _whitening(weight: Array, faintest: float) -> Array:
+    values, vectors = np.linalg.eigh(weight)
+    floor = faintest * (values.max() if values.max() > 0 else faintest)
+    return np.asarray((vectors * np.sqrt(2 * np.maximum(values, floor))).T)
+
+
+def _whitened(region: Hull, whitening: Array) -> Array:
+    """The facets, and caps on a sliver's tips, far past which a tolerance on its facets reaches."""
+    H, points = region.facets.H @ np.linalg.inv(whitening), region.vertices @ whitening.T
+    _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    caps = axes[sizes > 20 * sizes.min()]
+    caps = np.vstack([caps, -caps])
+    facets = np.c_[H, region.facets.h] / np.linalg.norm(H, axis=1, keepdims=True)
+    return np.vstack([facets, np.c_[caps, (caps @ points.T).max(axis=1, initial=-np.inf)]])
