@@ -22,7 +22,10 @@ REFUSED = {
     "lost start": ({"starts": [[9, 4]]}, r"no controller can save the start \[9, 4\].*Move it"),
     "start lost to W": ({"starts": [[3.8, 3]]}, "no controller can save.*Move it"),
     "start on the bound": ({"starts": [[10, 0]]}, "on the boundary.*Move it in"),
-    "1 ms": (CONTINUOUS | {"dt": 1e-3, "disturbance": (-1e-5, 1e-5)}, "near 1.*Sample more slowly"),
+    "1 ms": (
+        CONTINUOUS | {"dt": 1e-3, "K": [[-1, -2]], "disturbance": None, "method": "vertex"},
+        'near 1.*method = "tube"',
+    ),
     "origin on a state bound": ({"state": ([0, -10], [10, 10])}, r"boundary.*widen \[state\]"),
     "origin on an input bound": ({"input": (0, 1)}, r"boundary.*Widen \[input\]"),
     "empty set": ({"state": {"H": [[1, 0], [-1, 0]], "h": [1, -2]}}, "empty"),

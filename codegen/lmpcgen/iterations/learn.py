@@ -10,7 +10,6 @@ import numpy as np
 from lmpcgen.errors import InputError
 from lmpcgen.iterations.continuation import checkpoint, extended
 from lmpcgen.iterations.history import Kind, recorded
-from lmpcgen.learning.infeasible import refuse_if_on_boundary
 from lmpcgen.learning.learner import Engine, Learner
 from lmpcgen.methods.choice import first_table, method_of
 from lmpcgen.problem.file import load_problem
@@ -88,8 +87,6 @@ class _Schedule:
         return sum(entry.kind == kind for entry in self._table.history[self._inherited :])
 
     def __iter__(self) -> Iterator[Table]:
-        for start in self._starts:
-            refuse_if_on_boundary(self._plant, start)
         for start in self._starts[self._done("first") :]:
             learner = self._learner()
             self._table = recorded(learner, "first", learner.first_run(start))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import null_space, solve_discrete_are
@@ -10,10 +10,11 @@ from scipy.optimize import minimize
 
 from lmpcgen.control.plant import Plant
 from lmpcgen.errors import NoSolutionError
-from lmpcgen.learning.minimal_set import MinimalSet, spectral_radius
+from lmpcgen.geometry.polytope import Polytope
+from lmpcgen.learning.minimal_set import DENSE, MinimalSet, spectral_radius
 from lmpcgen.support.arrays import Array
 
-SLOWEST = 2000  # steps that the closed loop may take to settle to 1%
+SLOWEST = 10**7  # steps to settle to 1%. In a slower loop, rounding alone fills the working box
 AMPLE = 0.5  # a search may stop at this share of the constraints
 UNFIT = 1e9
 
@@ -25,27 +26,51 @@ class Gain:
     note: str
 
 
-def gains(plant: Plant, given: Array | None) -> Iterator[Gain]:
+def gains(plant: Plant, given: Array | None, slowest: float = SLOWEST) -> Iterator[Gain]:
     """Gains whose minimal invariant set fits, best first: the given one, or the LQR's and then a
     searched one. Asking for one more than there are raises NoSolutionError with the remedy.
     """
-    K = lqr_gain(plant) if given is None else given
-    check_settles(plant, K, given=given is not None)
-    usage = constraint_usage(plant, K)
+    K, note = first_gain(plant, given)
+    usage = constraint_usage(plant, K, slowest)
     if usage < 1:
-        yield Gain(K, usage, "K is the LQR gain for Q and R." if given is None else "K is given.")
+        yield Gain(K, usage, note)
     if given is None:
-        K = search_gain(plant)
-        found = constraint_usage(plant, K)
+        steps = settling_steps(plant, K)
+        K = search_gain(plant, slowest=slowest)
+        found = constraint_usage(plant, K, slowest)
         if found < min(usage, 1.0):
             before = f"{usage:.0%}" if usage < UNFIT else "more than all"
-            yield Gain(
-                K,
-                found,
-                f"K was searched for: its invariant set takes {found:.0%} of the tightest "
-                f"constraint, where the LQR gain's takes {before}.",
+            why = (
+                f"the LQR gain takes {steps:,.0f} steps to settle"
+                if steps > slowest
+                else f"its invariant set takes {found:.0%} of the tightest constraint, where the "
+                f"LQR gain's takes {before}"
             )
+            yield Gain(K, found, f"K was searched for: {why}.")
+    check_settles(plant, K, given=given is not None, slowest=slowest)
     raise does_not_fit(plant, K, given=given is not None)
+
+
+def first_gain(plant: Plant, given: Array | None) -> tuple[Array, str]:
+    """The given gain or else the LQR's, and a note that says exactly what it is."""
+    if given is not None:
+        return given, "K is given."
+    free, changes = _free_inputs(plant), []
+    K = None if _leaves_adrift(plant) else _riccati_gain(plant, free, plant.Q, plant.R)
+    if K is None:
+        K, extra = _regularised_gain(plant, free)
+        changes.append(
+            f"with {extra:g} of the largest weight added to every state's, since Q alone leaves "
+            "a mode adrift"
+        )
+    if free.shape[1] < plant.d:
+        changes.append("without the inputs that are at a limit at the operating point")
+    return K, ", ".join(["K is the LQR gain for Q and R", *changes]) + "."
+
+
+def lqr_gain(plant: Plant) -> Array:
+    """The LQR gain for the plant's weights, changed only where that one would not stabilise."""
+    return first_gain(plant, None)[0]
 
 
 def settling_steps(plant: Plant, K: Array) -> float:
@@ -54,36 +79,48 @@ def settling_steps(plant: Plant, K: Array) -> float:
     return np.inf if radius >= 1 - 1e-12 else float(np.log(0.01) / np.log(max(radius, 1e-9)))
 
 
-def check_settles(plant: Plant, K: Array, *, given: bool) -> None:
+def check_settles(plant: Plant, K: Array, *, given: bool, slowest: float = SLOWEST) -> None:
     steps, radius = settling_steps(plant, K), spectral_radius(plant.A + plant.B @ K)
     if np.isinf(steps):
         raise NoSolutionError(
             f"goal.K does not stabilise the plant: A + B K has a pole of magnitude {radius:.6g}. "
             "The convention is u = K x, so check its sign, or leave K out to get the LQR gain."
         )
-    if steps > SLOWEST:
-        other = "give a faster goal.K" if given else "raise cost.Q against cost.R"
+    if steps > slowest:
+        gain = "with goal.K" if given else "with the best gain found"
+        other = ' Use learning.method = "tube".' if steps <= SLOWEST else ""
         raise NoSolutionError(
-            f"the closed loop has a pole at {radius:.6f}, so near 1 that it takes {steps:,.0f} "
-            f"steps to settle; the limit is {SLOWEST:,}. Sample more slowly (system.dt about "
-            f"{np.ceil(steps / 200):.0f} times longer works well), or {other}."
+            f"{gain}, the closed loop has a pole so near 1 that it takes {steps:,.0f} steps to "
+            f"settle, and this method's limit is {slowest:,.0f}.{other}"
         )
 
 
-def lqr_gain(plant: Plant) -> Array:
-    """The LQR gain for the plant's weights, regularised only where they leave a mode adrift."""
-    free = _free_inputs(plant)
-    best: Array | None = None
-    for extra in (0.0, 1e-6, 1e-4, 1e-2, 1.0):
-        K = _riccati_gain(plant, free, plant.Q + extra * np.eye(plant.n), plant.R)
-        if K is not None and np.linalg.matrix_rank(plant.Q, hermitian=True) == plant.n:
-            return K
-        if K is not None and settling_steps(plant, K) < SLOWEST / 10:
-            return K
-        best = best if K is None else K
-    if best is None:
+def _leaves_adrift(plant: Plant) -> bool:
+    """Whether a mode that neither grows nor decays is hidden from the cost."""
+    motion = plant.A - np.eye(plant.n)
+    pace = float(np.linalg.norm(motion, 2)) or 1.0
+    hidden = null_space(plant.Q)
+    for _ in range(plant.n):  # keep what stays hidden a step later
+        if not hidden.size:
+            return False
+        moved = motion @ hidden
+        _, leaks, directions = np.linalg.svd(moved - hidden @ (hidden.T @ moved))
+        hidden = hidden @ directions[leaks <= 1e-10 * pace].T
+    poles = np.linalg.eigvals(hidden.T @ plant.A @ hidden)
+    return bool((np.abs(np.abs(poles) - 1) < 1e-4 * pace).any())  # repeated poles are that blurred
+
+
+def _regularised_gain(plant: Plant, free: Array) -> tuple[Array, float]:
+    """The LQR gain with the least extra weight on all states that settles about as fast as any."""
+    found = [
+        (K, extra)
+        for extra in (1e-6, 1e-4, 1e-2, 1.0)
+        if (K := _riccati_gain(plant, free, plant.Q + extra * np.eye(plant.n), plant.R)) is not None
+    ]
+    if not found:
         raise _unstabilisable(plant, free)
-    return best
+    quick = max(200.0, 2 * settling_steps(plant, found[-1][0]))
+    return next(pair for pair in found if settling_steps(plant, pair[0]) <= quick)
 
 
 def _free_inputs(plant: Plant) -> Array:
@@ -129,35 +166,41 @@ def _unstabilisable(plant: Plant, free: Array) -> NoSolutionError:
     )
 
 
-def _demand(plant: Plant, K: Array) -> tuple[Array, Array]:
-    """How far the plant's minimal invariant set reaches along each row of X and U; the rows' h."""
-    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-6)
-    return minimal.support(np.vstack([plant.X.H, plant.U.H @ K])), np.r_[plant.X.h, plant.U.h]
+def _demand(plant: Plant, K: Array) -> tuple[Array, Array, Array]:
+    """Along each row of X and U: the reach of W's minimal invariant set, that of the margin's, and
+    the guarded limit. The two are summed apart, since a padded W can have very many vertices.
+    """
+    none = np.zeros(plant.n)
+    rounding = replace(plant, W=Polytope.box(none, none)).guarded
+    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-6, DENSE)
+    rows = np.vstack([plant.X.H, plant.U.H @ K])
+    margins = np.abs(rows @ minimal.terms).sum(axis=0) @ plant.margin
+    return minimal.support(rows), margins, np.r_[rounding.X.h, rounding.U.h]
 
 
 def _shares(plant: Plant, K: Array) -> Array:
-    reach, room = _demand(plant.guarded, K)
-    shares = reach / np.where(room > 0, room, 1.0)
-    return np.where((room <= 0) & (reach > room), UNFIT, np.minimum(shares, UNFIT))
+    own, margins, room = _demand(plant, K)
+    shares = (own + margins) / np.where(room > 0, room, 1.0)
+    return np.where((room <= 0) & (own + margins > room), UNFIT, np.minimum(shares, UNFIT))
 
 
-def constraint_usage(plant: Plant, K: Array) -> float:
+def constraint_usage(plant: Plant, K: Array, slowest: float = SLOWEST) -> float:
     """The largest share of a guarded constraint that K's minimal invariant set takes."""
-    return UNFIT if settling_steps(plant, K) > SLOWEST else float(_shares(plant, K).max())
+    return UNFIT if settling_steps(plant, K) > slowest else float(_shares(plant, K).max())
 
 
 class _Enough(Exception):
     """Ends a search early."""
 
 
-def search_gain(plant: Plant, enough: float = AMPLE) -> Array:
+def search_gain(plant: Plant, enough: float = AMPLE, slowest: float = SLOWEST) -> Array:
     """The gain of least constraint usage found: over LQR weights first, then over K itself."""
     n, d, free = plant.n, plant.d, _free_inputs(plant)
     best = lqr_gain(plant)
-    least = constraint_usage(plant, best)
+    least = constraint_usage(plant, best, slowest)
     enough = min(enough, 0.7 * least)
     # A gain that crawls would fit the inputs at the price of a goal set that is hard to describe.
-    slowest = min(SLOWEST, max(100.0, 3 * settling_steps(plant, best)))
+    slowest = min(slowest, max(100.0, 3 * settling_steps(plant, best)))
 
     def score(K: Array | None) -> float:
         nonlocal best, least
@@ -201,9 +244,9 @@ def search_gain(plant: Plant, enough: float = AMPLE) -> Array:
 
 def does_not_fit(plant: Plant, K: Array, *, given: bool) -> NoSolutionError:
     """Why no goal set fits the constraints, with the share of W for which K's would."""
-    guarded, rows = plant.guarded, len(plant.X)
-    own, plain_room = _demand(plant, K)
-    total, room = _demand(guarded, K)
+    rows, plain_room = len(plant.X), np.r_[plant.X.h, plant.U.h]
+    own, margins, room = _demand(plant, K)
+    total = own + margins
     left = 0.85 * room - (total - own)  # a goal set of few vertices is larger than the minimal one
     fractions = np.where(own > 0, left / np.where(own > 0, own, 1.0), np.inf)
     fractions[(left < 0) | (total > room) & (left <= 0)] = -np.inf

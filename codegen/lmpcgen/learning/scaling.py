@@ -14,7 +14,8 @@ from lmpcgen.control.plant import Plant, plant_of, scaled_plant
 from lmpcgen.control.rounding import default_margin
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
-from lmpcgen.learning.gain import SLOWEST, lqr_gain, settling_steps
+from lmpcgen.learning.gain import lqr_gain
+from lmpcgen.learning.minimal_set import powers
 from lmpcgen.learning.trajectory import trajectory_constraints
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
@@ -195,8 +196,8 @@ def _natural_units(
     natural = np.maximum(natural, 1 / LEEWAY)
     natural_input = np.maximum(np.abs(K) @ np.maximum(natural, 1.0), 1.0)
     x, peak = snapped(plant.frame.scaled_state(problem.learning.starts)), np.ones(plant.n)
-    for _ in range(int(min(settling_steps(plant, K), SLOWEST)) + plant.n):
-        x, peak = x @ closed.T, np.maximum(peak, np.abs(x).max(axis=0, initial=0.0))
+    for power in powers(closed, 0.01, 32)[0]:
+        peak = np.maximum(peak, np.abs(x @ power.T).max(axis=0, initial=0.0))
     return state * snapped(natural, 8), inputs * snapped(natural_input, 8), state * snapped(peak, 8)
 
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 from functools import lru_cache
 
 from lmpcgen.errors import InputError
+from lmpcgen.learning.gain import first_gain, settling_steps
 from lmpcgen.learning.scaling import set_up
 from lmpcgen.methods.interface import Method
 from lmpcgen.methods.tube.method import TubeMethod
 from lmpcgen.methods.vertex.learning.goal import GoalTooComplex
-from lmpcgen.methods.vertex.limits import COMFORTABLE, MOST, predicted_tree, too_large
+from lmpcgen.methods.vertex.limits import COMFORTABLE, MOST, SLOWEST, predicted_tree, too_large
 from lmpcgen.methods.vertex.method import VertexMethod
 from lmpcgen.problem.model import Problem
 from lmpcgen.table.model import Table
@@ -37,6 +38,9 @@ def first_table(problem: Problem) -> Table:
     setup, reason = set_up(problem), None
     if asked == "auto":
         reason = too_large(problem, COMFORTABLE)
+        steps = settling_steps(setup.plant, first_gain(setup.plant, setup.given_gain)[0])
+        if reason is None and steps > SLOWEST:
+            reason = f"the closed loop's {steps:,.0f} steps to settle are too many"
         if reason is None:
             size = f"the predicted tree has only {predicted_tree(problem):,} columns per plan"
             try:

@@ -9,6 +9,7 @@ from lmpcgen.problem.model import Problem
 # States, columns of one plan, and feedback gains of one plan.
 COMFORTABLE = (3, 2_000, 200)
 MOST = (4, 20_000, 800)
+SLOWEST = 2000  # steps that the closed loop may take to settle: a run stores columns at each
 
 
 def predicted_tree(problem: Problem) -> int:

@@ -10,9 +10,10 @@ from lmpcgen.control.plant import Plant
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.hull import Hull, largest_products
 from lmpcgen.geometry.polytope import Polytope
-from lmpcgen.learning.gain import check_settles, gains, lqr_gain, search_gain
+from lmpcgen.learning.gain import check_settles, first_gain, gains, search_gain
 from lmpcgen.learning.minimal_set import MinimalSet, outer_terms, spectral_radius
 from lmpcgen.learning.scaling import Setup
+from lmpcgen.methods.vertex.limits import SLOWEST
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import on_grid, snapped
 from lmpcgen.table.model import Table
@@ -41,16 +42,16 @@ def empty_table(setup: Setup) -> Table:
     """The table that holds the goal set alone."""
     plant, given = setup.plant, setup.problem.goal_vertices
     if given is not None:
-        K = lqr_gain(plant) if setup.given_gain is None else setup.given_gain
-        check_settles(plant, K, given=setup.given_gain is not None)
+        K, origin = first_gain(plant, setup.given_gain)
+        check_settles(plant, K, given=setup.given_gain is not None, slowest=SLOWEST)
         vertices, note = _verified(plant, K, snapped(plant.frame.scaled_state(given)))
-        return setup.table(K, (note,), O=vertices)
-    choices = gains(plant, setup.given_gain)
+        return setup.table(K, (origin, note), O=vertices)
+    choices = gains(plant, setup.given_gain, SLOWEST)
     gain = next(choices)
     K, note = gain.K, gain.note
     found = _invariant_set(plant.guarded, K, plant.guarded.W)
     if setup.given_gain is None and (found is None or len(found.vertices) > 2 * FEW[plant.n]):
-        searched = search_gain(plant)
+        searched = search_gain(plant, slowest=SLOWEST)
         other = _invariant_set(plant.guarded, searched, plant.guarded.W)
         if other is not None and (found is None or len(other.vertices) < len(found.vertices)):
             K, found = searched, other

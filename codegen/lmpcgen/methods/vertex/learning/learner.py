@@ -6,7 +6,7 @@ import numpy as np
 
 from lmpcgen.control.plant import Plant
 from lmpcgen.errors import CheckError, NoSolutionError
-from lmpcgen.learning.infeasible import describe_start, refuse_if_infeasible
+from lmpcgen.learning.infeasible import describe_start, refuse_if_infeasible, refuse_if_on_boundary
 from lmpcgen.learning.learner import Engine, Outcome
 from lmpcgen.methods.vertex.columns import Columns, Goal
 from lmpcgen.methods.vertex.learning.cost_to_go import merged, valued
@@ -55,6 +55,7 @@ class VertexLearner:
 
     def first_run(self, start: Array) -> Outcome:
         first, plant = self._table.problem.learning.first, self._columns.plant
+        refuse_if_on_boundary(plant, start)
         chosen = any(field is not None for field in (first.horizon, first.Q, first.R))
         if self._columns.goal.contains(start):
             return Outcome(start, 0.0)
