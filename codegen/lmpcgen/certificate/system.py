@@ -148,7 +148,12 @@ class System:
         """Whatever the status, u lies inside U."""
         within(self._lower, self._upper, "the limits of input {} cross")
         H, h = self.U
-        reach = [box_support(self._lower, self._upper, row) for row in H]
+        constant = [self._is_constant(j) for j in range(self.d)]
+        lower, upper = (
+            [ZERO if fixed else value for fixed, value in zip(constant, limit, strict=True)]
+            for limit in (self._lower, self._upper)
+        )
+        reach = [box_support(lower, upper, row) for row in H]
         if self._slanted[0]:
             centre, _ = self._centre()
             ends = minus(self._upper, self._input_origin) + minus(self._input_origin, self._lower)
@@ -163,7 +168,15 @@ class System:
             obeyed = plus(drawn.support("U", H), spread(H, error))
             reach = [min(pair) for pair in zip(reach, obeyed, strict=True)]
         within(reach, h, "the clamp lets an input break row {} of U")
-        return "with zero tolerance"
+        return "with zero tolerance" + ", but for the rounding of a constant" * any(constant)
+
+    def _is_constant(self, j: int) -> bool:
+        """Whether U leaves input j one value, and the C returns a rounding of it."""
+        bounds = zip(*self.U, strict=True)
+        sides = {row[j] > 0 for row, h in bounds if not h and row[j] and sum(map(bool, row)) == 1}
+        error = abs(self._lower[j]) * self.input_unit[j]
+        rounds = self._lower[j] == self._upper[j] and 0 < error <= self.roundoff * abs(self.u_op[j])
+        return len(sides) == 2 and rounds
 
     def _centre(self) -> tuple[Vector, Vector]:
         """input_centre, and at most the room that the C finds for it in each slanted row."""

@@ -16,6 +16,7 @@ from lmpcgen.table.storage import load_table
 _PLANT = {
     "A": "system.A",
     "B": "system.B",
+    "offset": "system.offset",
     "W": "[disturbance]",
     "X": "[state]",
     "U": "[input]",
@@ -32,7 +33,7 @@ _PLANT = {
 def _changes(old: Problem, new: Problem, schedule: tuple[str, ...]) -> str:
     before: dict[str, Any] = to_record(old)
     after: dict[str, Any] = to_record(new)
-    changed = [name for key, name in _PLANT.items() if before[key] != after[key]]
+    changed = [name for key, name in _PLANT.items() if before.get(key) != after.get(key)]
     changed += [
         f"learning.{key}" for key in schedule if before["learning"][key] != after["learning"][key]
     ]

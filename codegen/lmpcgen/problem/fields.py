@@ -18,8 +18,8 @@ Choice = TypeVar("Choice", bound=str)
 _SET = ("lower", "upper", "H", "h", "vertices")
 KEYS = {
     "": ("name", "system", "disturbance", "state", "input", "cost", "goal", "learning"),
-    "system": ("A", "B", "Ac", "Bc", "dt", "file"),
-    "disturbance": (*_SET, "E"),
+    "system": ("A", "B", "Ac", "Bc", "dt", "offset", "file"),
+    "disturbance": (*_SET, "E", "Ec"),
     "state": (*_SET, "names", "units"),
     "input": (*_SET, "names", "units"),
     "cost": ("Q", "R", "distance"),
@@ -37,6 +37,7 @@ _SYNONYMS = {
     "horizon": "n",
     "starts": "x0",
     "dt": "ts sample_time",
+    "offset": "bias constant affine drift",
     "system": "model plant dynamics",
     "disturbance": "w noise",
     "state": "x",

@@ -22,6 +22,7 @@ def make_problem(
     Ac: ArrayLike | None = None,
     Bc: ArrayLike | None = None,
     dt: float | None = None,
+    offset: ArrayLike | None = None,
     disturbance: SetLike | None = None,
     state: SetLike | None = None,
     input: SetLike | None = None,
@@ -42,12 +43,12 @@ def make_problem(
     seed: int = 0,
     first: Mapping[str, Any] | None = None,
 ) -> Problem:
-    """Describe the plant x+ = A x + B u + w, its constraints and what to learn.
+    """Describe the plant x+ = A x + B u + offset + w, its constraints and what to learn.
 
     Each keyword means what the problem file's key of that name does, and has the same default.
     In place of A and B, give a python-control or SciPy state-space object, or Ac, Bc and dt.
     `disturbance`, `state` and `input` are each a pair (lower, upper), or a dict with the keys of
-    that section: lower, upper, H, h, vertices, and E or names and units.
+    that section: lower, upper, H, h, vertices, and E or Ec, or names and units.
 
     Raises InputError, which names the field and the remedy.
     """
@@ -66,7 +67,7 @@ def make_problem(
                 sections[title].setdefault("names", labels)
     document = {
         "name": name,
-        "system": system,
+        "system": system | {"offset": offset},
         **sections,
         "cost": {"Q": Q, "R": R, "distance": distance},
         "goal": {"K": K, "vertices": goal_vertices, "state": goal_state, "input": goal_input},

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.support.arrays import Array
@@ -42,7 +44,7 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """x+ - x_op = A (x - x_op) + B (u - u_op) + w, with w in W, x in X and u in U.
+    """x+ = A x + B u + offset + w, with w in W, x in X and u in U. It rests at (x_op, u_op).
 
     X, U, the goal's vertices and the starts are absolute, not relative to the operating point.
     Make one with `make_problem` or `load_problem`.
@@ -51,6 +53,7 @@ class Problem:
     name: str  # a C identifier
     A: Array
     B: Array
+    offset: Array
     dt: float | None
     W: Polytope
     X: Halfspaces
@@ -74,6 +77,12 @@ class Problem:
     @property
     def d(self) -> int:
         return int(self.B.shape[1])
+
+    def input_excess(self, u: Array) -> Array:
+        """Positive for inputs outside U. A constant input may be the float32 next to its value."""
+        lower, upper = self.U.bounds()
+        constants = np.where(lower == upper, lower, np.nan)
+        return self.U.excess(np.where(u == constants.astype(np.float32), constants, u))
 
     def successor(self, x: Array, u: Array) -> Array:
         """The next state without disturbance, for one state or for rows of them."""

@@ -19,6 +19,8 @@ from lmpcgen.support.arrays import Array
 
 def to_record(problem: Problem) -> dict[str, Any]:
     record: dict[str, Any] = plain(asdict(problem))
+    if not problem.offset.any():  # so that a table from before that key keeps its bytes
+        del record["offset"]
     return record
 
 
@@ -47,6 +49,7 @@ def from_record(record: dict[str, Any]) -> Problem:
         name=check_name(record["name"]),
         A=shaped(record["A"], n, n),
         B=shaped(record["B"], n, d),
+        offset=shaped(record.get("offset", np.zeros(n)), n),
         dt=None if record["dt"] is None else float(record["dt"]),
         W=Polytope(
             shaped(W["E"], n, p),

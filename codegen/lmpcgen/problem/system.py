@@ -1,5 +1,6 @@
-"""The plant's matrices, from any of the forms they come in, and its operating point."""
+"""The plant's matrices, from any of the forms they come in."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,30 @@ from lmpcgen.problem.fields import Section, shape_of
 from lmpcgen.problem.model_file import with_model_file
 from lmpcgen.support.arrays import Array
 
-_TYPED = 1e-4  # relative error of an operating point whose last digits were left off
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """x+ = A x + B u + offset, and the continuous-time model that it samples, if one was given."""
+
+    A: Array
+    B: Array
+    offset: Array
+    dt: float | None
+    continuous: tuple[Array, Array] | None = None  # Ac and Bc
+
+    def held(self, columns: Array) -> Array:
+        """What terms of the derivative add to the state when they are held over a sample."""
+        assert self.continuous is not None and self.dt is not None
+        size = np.exp2(np.frexp(np.abs(columns).max(axis=0))[1])  # large ones would blur expm
+        return np.asarray(_zero_order_hold(self.continuous[0], columns / size, self.dt)[1] * size)
+
+    def offset_for(self, x: Array, u: Array) -> Array:
+        """The value of system.offset with which the plant rests at (x, u)."""
+        A, B = self.continuous or (self.A - np.eye(len(x)), self.B)
+        return -(A @ x + B @ u)
 
 
-def read_system(system: Section, notes: list[str]) -> tuple[Array, Array, float | None]:
-    """The discrete-time A and B, and the sample time if it is known."""
+def read_system(system: Section, notes: list[str]) -> System:
     system = with_model_file(system, notes)
     continuous = "Ac" in system or "Bc" in system
     if continuous and ("A" in system or "B" in system):
@@ -37,19 +57,34 @@ def read_system(system: Section, notes: list[str]) -> tuple[Array, Array, float 
     dt = system.real("dt")
     if dt is not None and dt <= 0:
         raise system.error("dt", f"is {dt:g}. Give the sample time in seconds, above zero.")
+    offset = system.vector("offset", len(A), "state") if "offset" in system else np.zeros(len(A))
     if not continuous:
         if _looks_continuous(A):
             notes.append(
                 "system.A is taken as discrete in time, but its poles are unusual for that. If the "
                 "model is dx/dt = A x + B u, call the matrices Ac and Bc, and give dt."
             )
-        return A, B, dt
+        return System(A, B, offset, dt)
     if dt is None:
         raise system.error("dt", "is missing. A continuous-time model needs the sample time.")
-    A, B = _zero_order_hold(A, B, dt)
-    if np.abs(np.linalg.eigvals(A)).max() < 1e-3:
+    sampled = System(*_zero_order_hold(A, B, dt), offset, dt, (A, B))
+    if np.abs(np.linalg.eigvals(sampled.A)).max() < 1e-3:
         notes.append(f"The plant settles within one sample. Is system.dt = {dt:g} in seconds?")
-    return A, B, dt
+    return replace(sampled, offset=sampled.held(offset[:, None])[:, 0])
+
+
+def sampled_disturbance(section: Section, system: System) -> Section:
+    """[disturbance], with the E that its Ec amounts to over a sample."""
+    if "Ec" not in section:
+        return section
+    if "E" in section:
+        raise section.error("Ec", "and E both say how the disturbance enters. Keep one.")
+    if system.continuous is None:
+        raise section.error(
+            "Ec", "needs a model in continuous time, Ac and Bc. Beside A and B, give E: w = E d."
+        )
+    E = system.held(read_columns(section, "Ec", len(system.A), "disturbance", limits.DISTURBANCES))
+    return Section(section.title, section.values | {"Ec": None, "E": E}, section.folder)
 
 
 def read_columns(section: Section, key: str, n: int, per: str, most: int) -> Array:
@@ -88,72 +123,8 @@ def state_space_fields(model: Any, dt: float | None) -> dict[str, Any]:
     return {"A": model.A, "B": model.B, "dt": dt if own is True else own}
 
 
-def read_operating_point(
-    goal: Section, A: Array, B: Array, notes: list[str]
-) -> tuple[Array, Array]:
-    """An equilibrium. Where only its state or its input is given, the other is computed."""
-    n, d = B.shape
-    balance = np.hstack([A - np.eye(n), B])
-    given = np.r_[np.full(n, "state" in goal), np.full(d, "input" in goal)]
-    point = np.r_[
-        goal.vector("state", n, "state") if "state" in goal else np.zeros(n),
-        goal.vector("input", d, "input") if "input" in goal else np.zeros(d),
-    ]
-    if not point.any():
-        return point[:n], point[n:]
-    point = _balanced(balance, point, (~given).astype(float))
-    if _imbalance(balance, point) > _TYPED:
-        raise _no_equilibrium(balance, point, n, "state" in goal)
-    if _imbalance(balance, point) > 1e-12:
-        # Any drift would be a disturbance that W does not cover.
-        point = _balanced(balance, point, np.abs(point))
-        notes.append(
-            f"The operating point was moved to the equilibrium next to it: "
-            f"state {listed(point[:n])}, input {listed(point[n:])}."
-        )
-    elif not given.all():
-        key, value = ("input", point[n:]) if "state" in goal else ("state", point[:n])
-        notes.append(f"goal.{key} is {listed(value)}, which makes the goal an equilibrium.")
-    return point[:n], point[n:]
-
-
 def listed(values: Array) -> str:
     return "[" + ", ".join(f"{value + 0.0:.10g}" for value in values) + "]"
-
-
-def _balanced(balance: Array, point: Array, freedom: Array) -> Array:
-    """The nearest equilibrium, or the best try, moving each entry in proportion to `freedom`."""
-    moving = balance * freedom
-    size = np.abs(moving).max(axis=1)
-    size = np.where(size > 1e-14 * size.max(), size, np.inf)
-    step = np.linalg.lstsq(moving / size[:, None], balance @ point / size, rcond=None)[0]
-    step[np.abs(step) < 1e-14 * np.abs(step).max()] = 0.0
-    return np.asarray(point - freedom * step)
-
-
-def _imbalance(balance: Array, point: Array) -> float:
-    """Each state's drift in one step, over the size of the terms that should cancel."""
-    terms = np.abs(balance) @ np.abs(point)
-    noise = 1e-14 * max(terms.max(), np.abs(point[: len(balance)]).max())
-    return float(np.max((np.abs(balance @ point) - noise) / np.where(terms > 0, terms, 1.0)))
-
-
-def _no_equilibrium(balance: Array, point: Array, n: int, has_state: bool) -> InputError:
-    from scipy.linalg import null_space
-
-    held = _balanced(balance, point, (np.arange(len(point)) >= n).astype(float))
-    if has_state and _imbalance(balance, held) <= _TYPED:
-        remedy = f"Set goal.input = {listed(held[n:])}, or leave it out."
-    else:
-        equilibria, wanted = null_space(balance), slice(0, n) if has_state else slice(n, None)
-        equilibria[np.abs(equilibria) < 1e-12] = 0.0
-        near = equilibria @ np.linalg.lstsq(equilibria[wanted], point[wanted], rcond=None)[0]
-        remedy = f"The nearest one is state = {listed(near[:n])}, input = {listed(near[n:])}."
-    return InputError(
-        f"goal.state and goal.input are not an equilibrium: the plant would not stay there. "
-        f"{remedy} If A and B were linearised about this point, leave both out and write the "
-        "constraints as deviations from it."
-    )
 
 
 def _looks_continuous(A: Array) -> bool:

@@ -14,8 +14,9 @@ from lmpcgen.problem import limits
 from lmpcgen.problem.fields import Section, shape_of
 from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal
 from lmpcgen.problem.names import check_name
+from lmpcgen.problem.operating_point import read_operating_point
 from lmpcgen.problem.sets import empty_error, is_empty, read_constraints, read_disturbance
-from lmpcgen.problem.system import listed, read_operating_point, read_system
+from lmpcgen.problem.system import listed, read_system, sampled_disturbance
 from lmpcgen.support.arrays import Array
 
 _HORIZON, _ITERATIONS = 3, 4  # the paper's
@@ -30,24 +31,25 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
     )
     name = check_name(top.values.get("name", default_name))
     notes: list[str] = []
-    A, B, dt = read_system(system, notes)
-    n, d = B.shape
+    model = read_system(system, notes)
+    n, d = model.B.shape
     if not set(inputs.values) - {"names", "units"}:
         raise InputError(
             "[input] has no constraints. Give input.lower and input.upper; -inf and inf mean none."
         )
     X, U = read_constraints(state, n, "state"), read_constraints(inputs, d, "input")
-    W = read_disturbance(disturbance, n, notes)
-    x_op, u_op = read_operating_point(goal, A, B, notes)
+    W = read_disturbance(sampled_disturbance(disturbance, model), n, notes)
+    x_op, u_op = read_operating_point(goal, model, X, U, notes)
     _check_inside(X, x_op, "state")
     _check_inside(U, u_op, "input")
     _check_room(X, x_op, W)
     Q, R = _weight(cost, "Q", n), _weight(cost, "R", d)
     return Problem(
         name=name,
-        A=A,
-        B=B,
-        dt=dt,
+        A=model.A,
+        B=model.B,
+        offset=model.offset,
+        dt=model.dt,
         W=W,
         X=X,
         U=U,
