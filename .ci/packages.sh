@@ -50,6 +50,8 @@ for group in "$@"; do
         need cmake has cmake
         need arduino-builder has arduino-builder
         need git has git
+        need libsimavr-dev test -f /usr/include/simavr/sim_avr.h
+        need clang has clang
         ;;
     *)
         echo "unknown group: $group" >&2

@@ -3,10 +3,12 @@
 import os
 import random
 import signal
+import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +17,8 @@ import pytest
 import lmpcgen
 from lmpcgen import CheckError
 from lmpcgen.control.simulation import make_disturbance, simulate
-from lmpcgen.hil.emulator import emulate
-from lmpcgen.hil.link import open_line
-from lmpcgen.hil.target import BAUD, Target, connect
+from lmpcgen.hil.emulator import emulate, running
+from lmpcgen.hil.target import Target, connect
 from lmpcgen.methods.starts import sample_states
 from lmpcgen.targets.boards import BOARDS
 from lmpcgen.targets.project import Sources
@@ -71,19 +72,25 @@ class SwitchedLine:
 
 @contextmanager
 def booted(build):
-    with emulate(BOARDS[build.board].emulator, build.image) as port:
-        yield port
+    """A port, as `--port` takes it."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        device = f"socket,fd={server.fileno()},server=on,wait=off,nodelay=on"
+        with running(BOARDS[build.board].emulator, build.image, device, [server.fileno()]):
+            yield f"socket://127.0.0.1:{server.getsockname()[1]}"
 
 
-@contextmanager
 def line_to(build):
-    with booted(build) as port, open_line(port, BAUD) as line:
-        yield line
+    return emulate(BOARDS[build.board].emulator, build.image)
 
 
 def emulators_of(parent):
-    children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
-    return [int(pid) for pid in children if "qemu" in Path(f"/proc/{pid}/comm").read_text()]
+    try:
+        if "qemu" in Path(f"/proc/{parent}/comm").read_text():
+            return [parent]
+        children = Path(f"/proc/{parent}/task/{parent}/children").read_text().split()
+    except OSError:  # it has just ended
+        return []
+    return [pid for child in children for pid in emulators_of(int(child))]
 
 
 def is_running(pid):
@@ -151,6 +158,24 @@ def test_an_unplugged_target_is_reported(probe):
         with pytest.raises(CheckError, match="unplugged"):
             for _ in range(1000):
                 target.step(np.zeros(2))
+
+
+def test_windows_way_to_the_emulator_carries_every_byte(probe, monkeypatch):
+    sources, build = probe("stm32f405")
+    monkeypatch.setattr("platform.system", lambda: "Windows")
+    monkeypatch.delattr("socket.socketpair")
+    values = np.repeat(np.arange(255, dtype=np.uint8), 4).view(np.float32)
+    with connect(sources, build) as target:
+        assert [target.step(np.array([value, 0]))[0][0] for value in values] == list(values)
+
+
+@pytest.mark.parametrize("system", ["Linux", "Windows"])
+def test_an_emulator_that_cannot_start_says_why(probe, monkeypatch, system):
+    sources, build = probe("stm32f405")
+    monkeypatch.setattr("platform.system", lambda: system)
+    absent = replace(build, image=build.image.with_name("absent.elf"))
+    with pytest.raises(CheckError, match=r"(?s)stopped: .*absent\.elf"), connect(sources, absent):
+        pass
 
 
 def test_a_port_goes_through_the_same_code(library, build):

@@ -3,12 +3,14 @@
 import os
 import shutil
 import struct
+import threading
 from dataclasses import replace
 
 import pytest
 
 import lmpcgen
 from lmpcgen import CheckError, InputError
+from lmpcgen.hil import link
 from lmpcgen.hil.frames import REPLY, Command, Frame, Parser, encode
 from lmpcgen.hil.link import Link, open_line
 from lmpcgen.hil.target import Target
@@ -39,6 +41,24 @@ def reply(request, payload=b""):
 def sources(tmp_path):
     (tmp_path / "plant.h").write_text("")
     return Sources(tmp_path, "plant", 1, 1, "float64")
+
+
+@pytest.fixture(autouse=True)
+def quick_boards(monkeypatch):
+    monkeypatch.setattr(link, "_BOOT", 0.01)
+    monkeypatch.setattr(link, "_PORT_RETURNS", 0.1)
+
+
+def test_a_port_that_returns_late_is_opened(tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "_PORT_RETURNS", 60)
+    theirs, ours = os.openpty()
+    port = tmp_path / "ttyACM0"
+    threading.Timer(0.2, port.symlink_to, [os.ttyname(ours)]).start()
+    with open_line(str(port), 115200) as line:
+        line.write(b"here")
+        assert os.read(theirs, 4) == b"here"
+    os.close(theirs)
+    os.close(ours)
 
 
 def test_a_silent_port():

@@ -19,7 +19,7 @@ from lmpcgen.support.files import shipped
 from lmpcgen.support.tools import host_compiler, require
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
-CMAKE = [sys.executable, "-m", "cmake"]  # cvxpygen depends on it
+CMAKE = [sys.executable, "-m", "cmake"]
 
 
 def call(*command, **options):
@@ -207,6 +207,37 @@ def test_the_zephyr_module_builds_under_stand_ins_for_zephyrs_commands(pairs, tm
         endfunction()
         set(CONFIG_{option} y)
         add_subdirectory("{library.path / module["cmake"]}" module)
+    """)
+    call(*CMAKE, "-S", tmp_path, "-B", tmp_path / "build")
+    call(*CMAKE, "--build", tmp_path / "build")
+    call(tmp_path / "build" / "app")
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_the_component_builds_under_stand_ins_for_esp_idfs_commands(pairs, which, tmp_path):
+    """ESP-IDF reads a component twice: as a script for what it requires, and then to build it."""
+    folder = pairs["mixed"]()[which].path
+    setting = f'set(ESP_PLATFORM 1)\nset(COMPONENT_DIR "{folder}")\n'
+    (tmp_path / "script.cmake").write_text(f"""{setting}
+        macro(idf_component_register)
+          message(STATUS registered)
+        endmacro()
+        include("{folder}/CMakeLists.txt")
+    """)
+    assert "registered" in call(*CMAKE, "-P", tmp_path / "script.cmake")
+    (tmp_path / "CMakeLists.txt").write_text(f"""{setting}
+        cmake_minimum_required(VERSION 3.16)
+        project(app C)
+        add_executable(app "{folder}/examples/control_loop.c")
+        function(idf_component_register)
+          cmake_parse_arguments(given "" "" "SRC_DIRS;INCLUDE_DIRS" ${{ARGN}})
+          list(TRANSFORM given_SRC_DIRS APPEND "/*.c")
+          file(GLOB sources ${{given_SRC_DIRS}})
+          add_library(component STATIC ${{sources}})
+          target_include_directories(component PUBLIC ${{given_INCLUDE_DIRS}})
+        endfunction()
+        add_subdirectory("{folder}" component)
+        target_link_libraries(app PRIVATE component m)
     """)
     call(*CMAKE, "-S", tmp_path, "-B", tmp_path / "build")
     call(*CMAKE, "--build", tmp_path / "build")

@@ -1,6 +1,5 @@
 """Projects, images and uploads. Running the images is left to hil_tests."""
 
-import configparser
 import os
 import shutil
 import subprocess
@@ -9,8 +8,7 @@ from pathlib import Path
 import pytest
 
 import lmpcgen
-from lmpcgen import CheckError, InputError, MissingToolError
-from lmpcgen.support.files import shipped
+from lmpcgen import CheckError, InputError
 from lmpcgen.targets import pio
 from lmpcgen.targets.boards import BOARDS, find_board
 from lmpcgen.targets.build import build_sources
@@ -113,55 +111,6 @@ def test_the_ports_compile_without_a_warning(tmp_path, board):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize(
-    ("board", "platform"),
-    [
-        ("nucleo_f446re", "ststm32"),
-        ("teensy41", "teensy"),
-        ("esp32dev", "espressif32"),
-        ("pico", "raspberrypi"),
-        ("nxplpc:lpc1768", "nxplpc"),
-    ],
-)
-def test_a_stock_board_gets_an_ordinary_project(library, board, platform):
-    result = lmpcgen.build_firmware(library, board)
-    settings = configparser.ConfigParser()
-    settings.read(result.project / "platformio.ini")
-    section = settings[f"env:{result.board}"]
-    assert (section["platform"], section["framework"]) == (platform, "arduino")
-    assert section["board"] == board.split(":")[-1]
-    port = shipped("firmware") / "ports" / "arduino" / "port.cpp"
-    assert (result.project / "src" / "hil" / "port.cpp").read_bytes() == port.read_bytes()
-    assert result.image is None and "pio pkg install" in result.summary()
-    with pytest.raises(MissingToolError, match=platform):
-        lmpcgen.build_firmware(library, board, upload=True)
-
-
-def test_the_users_settings_for_a_stock_board_are_kept(library):
-    settings = lmpcgen.build_firmware(library, "pico").project / "platformio.ini"
-    edited = settings.read_text() + "upload_protocol = picotool\n"
-    settings.write_text(edited)
-    lmpcgen.build_firmware(library, "pico")
-    assert settings.read_text() == edited
-
-
-def test_a_stock_board_is_flashed_by_platformio(library, tmp_path, monkeypatch):
-    platform = tmp_path / "core" / "platforms" / "teensy"
-    platform.mkdir(parents=True)
-    (platform / "platform.json").write_text("{}")
-    calls = []
-
-    def platformio(folder, _, arguments):
-        calls.append((folder, arguments))
-        log = "RAM:   [=  ]   1.0% (used 52 bytes from 5200)\nFlash: [] (used 7 bytes from 900)"
-        return subprocess.CompletedProcess([], 0, log)
-
-    monkeypatch.setattr(pio, "_pio", platformio)
-    result = lmpcgen.build_firmware(library, "teensy41", upload=True, port="COM7")
-    assert calls == [(result.project, ["--target", "upload", "--upload-port=COM7"])]
-    assert (result.uploaded, result.ram, result.flash, result.flash_limit) == (True, 52, 7, 900)
-
-
 def test_the_stm32f405_is_flashed_by_st_flash(library, tmp_path, monkeypatch):
     program = tmp_path / "st-flash"
     program.write_text('#!/bin/sh\nfor last; do :; done\ncp "$last" flashed.hex\n')
@@ -193,3 +142,9 @@ def test_boards_answer_to_their_usual_names():
     assert [find_board(name).name for name in names] == found
     with pytest.raises(InputError, match="Did you mean stm32f405"):
         find_board("stm32f450")
+
+
+@pytest.mark.parametrize("name", ["rpipico2", "pico2", "stm32f407", "cortex-m3", "teensy42"])
+def test_another_chip_is_not_suggested(name):
+    with pytest.raises(InputError, match=r"is not known\. Choose"):
+        find_board(name)

@@ -78,3 +78,29 @@ def test_clocks_pins_and_baud_rate(tmp_path, pll_locks, core):
         assert chip.field(GPIOA, 2 * pin, 2) == 2  # an alternate function,
         assert chip.field(GPIOA + 0x24, 4 * (pin - 8), 4) == 7  # that of USART1
     assert chip.field(GPIOA, 26, 6) == 0b101010  # the debugger keeps its pins
+
+
+@pytest.mark.parametrize(("cycles", "sleeps"), [(1234, 0), (0, 1)], ids=["chip", "emulator"])
+def test_only_the_emulator_sleeps_since_that_locks_out_an_upload(tmp_path, cycles, sleeps):
+    (tmp_path / "cortex_m.h").write_text(
+        '#include "bare.h"\nextern int slept;\n#define wake_on(irq)\n'
+        "#define sleep_until(irq) slept = 1\n#define hil_stack_bottom 0\n#define hil_stack_top 0\n"
+    )
+    (tmp_path / "model.c").write_text(f"""
+        #include <stdlib.h>
+        #include "hil_port.h"
+        int slept;
+        static volatile uint32_t *model(uint32_t address) {{
+            static uint32_t value, polls;
+            value = address == 0xE0001004 ? {cycles} : address == {USART1} && ++polls > 3 ? 32 : 0;
+            return &value;
+        }}
+        volatile uint32_t *(*locate)(uint32_t) = model;
+        void hil_stm32_setup(void) {{}}
+        void hil_serve(hil_clock_unit u, void *b, void *t) {{ hil_port_read(); exit(10 + slept); }}
+    """)
+    firmware = shipped("firmware")
+    words = ["-I.", "-I", Path(__file__).parent / "stm32_model", "-I", firmware / "hil", "model.c"]
+    source = firmware / "ports" / "stm32f405" / "port.c"
+    subprocess.run([*host_compiler(), *words, source, "-o", "model"], cwd=tmp_path, check=True)
+    assert subprocess.run(tmp_path / "model").returncode == 10 + sleeps

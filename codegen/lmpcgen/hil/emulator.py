@@ -1,75 +1,118 @@
-"""QEMU behind a pseudo-terminal, for as long as this process needs it and no longer."""
+"""QEMU behind a socket, for as long as this process needs it and no longer."""
 
-import os
+import select
+import socket
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
-from lmpcgen.errors import CheckError, MissingToolError
-from lmpcgen.hil.link import LinkError
+from lmpcgen.errors import CheckError
+from lmpcgen.hil.link import POLL, Line, LinkError
 from lmpcgen.support import tools
+from lmpcgen.support.systems import is_windows
 from lmpcgen.targets.boards import Emulator
 
-# The shell forks a watcher, then becomes QEMU, reading the terminal that it writes to. The watcher
-# waits for a line from us. If the pipe closes without one we have died, even by SIGKILL, and it
-# kills QEMU.
-_WATCHED = 'exec 3<&0; (read -r _ <&3 || kill -9 $$) >/dev/null & exec "$@" <&1 3<&-'
+_KEEPER = Path(__file__).with_name("keeper.py")
+_STARTS_WITHIN = 60.0  # seconds; a virus scanner may read all of QEMU first
+
+
+class _SocketLine:
+    in_waiting = 4096  # a socket gives what it has, so ask for plenty
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._connection = connection
+        connection.setblocking(False)
+
+    def read(self, size: int) -> bytes:
+        if not select.select([self._connection], [], [], POLL)[0]:
+            return b""
+        if data := self._connection.recv(size):
+            return data
+        raise ConnectionError("the emulator closed it")
+
+    def write(self, data: bytes) -> int:
+        try:
+            return self._connection.send(data)
+        except BlockingIOError:  # the target has stopped reading
+            return 0
 
 
 @contextmanager
-def emulate(emulator: Emulator, image: Path) -> Iterator[str]:
-    """Run an image, and yield the serial port on which it answers."""
-    if sys.platform == "win32":
-        raise MissingToolError("emulation needs a pseudo-terminal. Use WSL, or a board on --port.")
-    import termios
-    import tty
+def emulate(emulator: Emulator, image: Path) -> Iterator[Line]:
+    """Run an image, and yield its serial line."""
+    connect = _over_loopback if is_windows() else _over_a_pair
+    with connect(emulator, image) as connection:
+        yield _SocketLine(connection)
 
+
+@contextmanager
+def _over_a_pair(emulator: Emulator, image: Path) -> Iterator[socket.socket]:
+    """Needs no network interface at all."""
+    ours, theirs = socket.socketpair()
+    number = theirs.fileno()
+    with ours, theirs, running(emulator, image, f"socket,fd={number}", [number]):
+        theirs.close()
+        yield ours
+
+
+@contextmanager
+def _over_loopback(emulator: Emulator, image: Path) -> Iterator[socket.socket]:
+    """On Windows QEMU cannot inherit a socket, and drops carriage returns from a pipe."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        device = f"socket,host=127.0.0.1,port={server.getsockname()[1]},nodelay=on"
+        with running(emulator, image, device) as process:
+            deadline = time.monotonic() + _STARTS_WITHIN
+            while not select.select([server], [], [], POLL)[0]:
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise LinkError(f"{emulator.program} did not connect. Does a firewall stop it?")
+            with server.accept()[0] as connection:
+                server.close()
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                yield connection
+
+
+@contextmanager
+def running(
+    emulator: Emulator, image: Path, device: str, inherited: Sequence[int] = ()
+) -> Iterator[subprocess.Popen[bytes]]:
+    """QEMU with its serial port on `device`, which is written as for its -chardev."""
     command = [tools.require(emulator.program), "-machine", emulator.machine]
     command += ["-nodefaults", "-display", "none", emulator.load, image.name]
-    command += ["-chardev", "stdio,id=hil,signal=off", "-serial", "chardev:hil"]
+    command += ["-chardev", f"{device},id=hil", "-serial", "chardev:hil"]
     if emulator.shift is not None:
         command += ["-icount", f"shift={emulator.shift}"]
-    with ExitStack() as stack:
-        theirs, ours = os.openpty()
-        stack.callback(os.close, ours)
-        try:
-            tty.setraw(ours)
-            modes = termios.tcgetattr(ours)
-            modes[1] = 0  # QEMU turns output processing back on, so leave it nothing to do
-            termios.tcsetattr(ours, termios.TCSANOW, modes)
-            process = subprocess.Popen(
-                ["/bin/sh", "-c", _WATCHED, "sh", *command],
-                cwd=image.parent,  # QEMU reads a comma in a path as the start of an option
-                stdin=subprocess.PIPE,
-                stdout=theirs,
-                stderr=subprocess.PIPE,
-            )
-        finally:
-            os.close(theirs)
-        try:
-            yield os.ttyname(ours)
-        except (LinkError, ValueError, OSError) as error:
-            if not _has_exited(process):
-                raise
-            said = _stop(process) or f"exit code {process.returncode}"
-            raise CheckError(f"{emulator.program} stopped: {said}") from error
-        finally:
-            _stop(process)
+    process = subprocess.Popen(
+        [sys.executable, "-I", "-S", str(_KEEPER), *command],
+        cwd=image.parent,  # QEMU reads a comma in a path as the start of an option
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        pass_fds=inherited,
+    )
+    try:
+        yield process
+    except LinkError as error:
+        if not _has_exited(process):
+            raise
+        said = _stop(process) or f"exit code {process.returncode}"
+        raise CheckError(f"{emulator.program} stopped: {said}") from error
+    finally:
+        _stop(process)
 
 
 def _has_exited(process: subprocess.Popen[bytes]) -> bool:
     try:
-        process.wait(0.2)
+        process.wait(1)
     except subprocess.TimeoutExpired:
         return False
     return True
 
 
 def _stop(process: subprocess.Popen[bytes]) -> str:
-    """End QEMU and its watcher, and return what QEMU printed."""
-    if process.stderr is None or process.stderr.closed:
+    """Have the keeper end QEMU, and return what QEMU printed."""
+    if process.stdout is None or process.stdout.closed:
         return ""
-    process.kill()
-    return process.communicate(b"\n")[1].decode(errors="replace").strip()[-1000:]
+    return process.communicate(b"\n")[0].decode(errors="replace").strip()[-1000:]

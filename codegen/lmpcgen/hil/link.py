@@ -3,15 +3,19 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Any, Protocol
 
 import serial
 
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.hil.frames import REPLY, RESTARTED, Command, Frame, Parser, encode
 
-_POLL = 0.02  # seconds that one read may wait
+POLL = 0.02  # seconds that one read may wait
 _SOONEST_RETRY, _LATEST_RETRY = 0.05, 2.0
+# Seconds of silence after opening. That resets many boards, and a Mega 2560's boot loader stays
+# for good if it hears a byte in its first second.
+_BOOT = 2.0
+_PORT_RETURNS = 5.0  # seconds for which a board's own USB port may be gone after an upload
 
 
 class Line(Protocol):
@@ -35,19 +39,39 @@ class RestartedError(CheckError):
 
 @contextmanager
 def open_line(port: str, baud: int) -> Iterator[Line]:
-    """Open a device, or one of pyserial's URLs."""
-    try:
-        line = serial.serial_for_url(port, baud, timeout=_POLL, write_timeout=1, exclusive=True)
-    except (OSError, ValueError) as error:
-        from serial.tools.list_ports import comports
-
-        found = ", ".join(sorted(device.device for device in comports())) or "none"
-        raise InputError(
-            f"port: cannot open {port} ({error}). Serial ports here: {found}. Check the cable, "
-            "your permissions, and that no serial monitor is open; or leave out --port to emulate."
-        ) from error
+    """Open a device, or one of pyserial's URLs, and wait for the board behind it to boot."""
+    deadline = time.monotonic() + _PORT_RETURNS
+    while True:
+        try:
+            line = _open_quietly(port, baud)
+            break
+        except (OSError, ValueError) as error:
+            if isinstance(error, ValueError) or time.monotonic() > deadline:
+                raise _unopened(port, error) from error
+            time.sleep(_SOONEST_RETRY)
     with line:
         yield line
+
+
+def _open_quietly(port: str, baud: int) -> Any:
+    line = serial.serial_for_url(port, baud, timeout=POLL, write_timeout=1, exclusive=True)
+    try:
+        time.sleep(_BOOT)
+        line.read(line.in_waiting)  # a boot banner; and it fails if this was a boot loader's port
+    except BaseException:
+        line.close()
+        raise
+    return line
+
+
+def _unopened(port: str, error: Exception) -> InputError:
+    from serial.tools.list_ports import comports
+
+    found = ", ".join(sorted(device.device for device in comports())) or "none"
+    return InputError(
+        f"port: cannot open {port} ({error}). Serial ports here: {found}. Check the cable, "
+        "your permissions, and that no serial monitor is open; or leave out --port to emulate."
+    )
 
 
 class Link:

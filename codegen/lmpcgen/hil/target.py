@@ -26,7 +26,7 @@ BAUD = 115200
 _IDENTITY = struct.Struct("<BIBB16s")  # clock unit, fingerprint, protocol, real's size, table
 _UNITS = ("ticks", "cycles", "microseconds")
 _IDLE_INSTRUCTIONS = 2  # the empty function sets its result and returns
-_PROMPT = 10.0  # seconds to answer; opening its port restarts an Arduino, whose boot loader lingers
+_PROMPT = 10.0  # seconds to answer
 _PATIENT = 120.0  # for an interior-point solver, or an emulator on a busy computer
 _RESTARTS_IN_A_CALL = 3
 _REFLASH = "Flash this library with `lmpcgen build --upload`."
@@ -166,7 +166,7 @@ def connect(
     if build.image is None:
         raise CheckError(build.summary())
     emulator = BOARDS[build.board].emulator
-    with emulate(emulator, build.image) as port, open_line(port, BAUD) as line:
+    with emulate(emulator, build.image) as line:
         yield Target(line, sources, entry=entry, timeout=timeout, build=build)
 
 

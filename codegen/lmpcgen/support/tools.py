@@ -1,50 +1,57 @@
 """The outside tools that lmpcgen calls: where each is, and how to get a missing one."""
 
 import os
-import platform
 import shlex
 import shutil
 import subprocess
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from lmpcgen.errors import MissingToolError
+from lmpcgen.support.systems import install_command, is_windows
 
 
 @dataclass(frozen=True)
 class _Tool:
     purpose: str
-    debian: str  # package names
-    homebrew: str | None = None  # a whole command
     compiler: tuple[str, str] | None = None  # for a C library: its compiler and a file of it
     folder: str | None = None  # for a source tree: where Debian puts it
 
 
 _ARM, _RISCV, _AVR = "arm-none-eabi-gcc", "riscv64-unknown-elf-gcc", "avr-gcc"
-_BREW_ARM, _BREW_QEMU = "brew install --cask gcc-arm-embedded", "brew install qemu"
-_BREW_AVR = "brew install osx-cross/avr/avr-gcc"
-
+_MEGA = "Mega 2560 firmware"
 _TOOLS = {
-    "cc": _Tool("compiling for this computer", "gcc libc6-dev", "xcode-select --install"),
-    _ARM: _Tool("Cortex-M firmware", "gcc-arm-none-eabi", _BREW_ARM),
-    "newlib": _Tool("Cortex-M firmware", "libnewlib-arm-none-eabi", _BREW_ARM, (_ARM, "libm.a")),
-    "qemu-system-arm": _Tool("emulated Cortex-M boards", "qemu-system-arm", _BREW_QEMU),
-    _RISCV: _Tool("RV32 firmware", "gcc-riscv64-unknown-elf"),
-    "picolibc": _Tool(
-        "RV32 firmware", "picolibc-riscv64-unknown-elf", None, (_RISCV, "picolibc.specs")
-    ),
-    "qemu-system-riscv32": _Tool("the emulated RV32 board", "qemu-system-misc", _BREW_QEMU),
-    _AVR: _Tool("Mega 2560 firmware", "gcc-avr", _BREW_AVR),
-    "avr-libc": _Tool("Mega 2560 firmware", "avr-libc", _BREW_AVR, (_AVR, "libm.a")),
-    "arduino-core-avr": _Tool(
-        "Mega 2560 firmware", "arduino-core-avr", folder="/usr/share/arduino/hardware/arduino/avr"
-    ),
-    "qemu-system-avr": _Tool("the emulated Mega 2560", "qemu-system-misc", _BREW_QEMU),
+    "cc": _Tool("compiling for this computer"),
+    _ARM: _Tool("Cortex-M firmware"),
+    "newlib": _Tool("Cortex-M firmware", (_ARM, "libm.a")),
+    "qemu-system-arm": _Tool("emulated Cortex-M boards"),
+    _RISCV: _Tool("RV32 firmware"),
+    "picolibc": _Tool("RV32 firmware", (_RISCV, "picolibc.specs")),
+    "qemu-system-riscv32": _Tool("the emulated RV32 board"),
+    _AVR: _Tool(_MEGA),
+    "avr-libc": _Tool(_MEGA, (_AVR, "libm.a")),
+    "arduino-core-avr": _Tool(_MEGA, folder="/usr/share/arduino/hardware/arduino/avr"),
+    "qemu-system-avr": _Tool("the emulated Mega 2560"),
 }
 # What `lmpcgen run` calls. The rest serve further boards.
 _ESSENTIAL = ("cc", _ARM, "newlib", "qemu-system-arm")
+# Below Program Files. These installers do not add themselves to PATH unless asked to.
+_WINDOWS_FOLDERS = ("qemu", "*Arm*Toolchain*/*/bin", "Arm/*Toolchain*/bin")
+
+
+def search_path() -> str:
+    """PATH, and after it the folders where Windows' installers leave our tools."""
+    roots = ("ProgramFiles", "ProgramFiles(x86)") if is_windows() else ()
+    folders = [
+        str(folder)
+        for root in filter(None, map(os.environ.get, roots))
+        for pattern in _WINDOWS_FOLDERS
+        for folder in sorted(Path(root).glob(pattern), reverse=True)
+    ]
+    return os.pathsep.join([*os.get_exec_path(), *folders])
 
 
 def find(name: str) -> str | None:
@@ -57,7 +64,20 @@ def find(name: str) -> str | None:
         return tool.folder if Path(tool.folder).is_dir() else None
     if tool and tool.compiler:
         return _compiler_file(*tool.compiler)
-    return shutil.which(name)
+    return shutil.which(name, path=search_path())
+
+
+def without_cvxpygen(solver: str = "qoco") -> str | None:
+    """Why that back end cannot be used here, or None if it can."""
+    absent = [name for name in ("cvxpygen", solver) if find_spec(name) is None]
+    if not absent:
+        return None
+    return (
+        f"the cvxpygen back end needs {' and '.join(absent)}, which lmpcgen leaves out where "
+        "the solvers have no wheels. The native back end needs neither. To get it, use Python 3.12 "
+        "on x86-64 or macOS, or build them with git and a C++ compiler: "
+        "pip install cvxpygen==1.0.2"
+    )
 
 
 def require(name: str) -> str:
@@ -95,6 +115,7 @@ class DoctorResult:
     """Which outside tools are present. It has passed if all that `lmpcgen run` needs is."""
 
     tools: tuple[ToolStatus, ...]
+    notes: tuple[str, ...] = ()  # what `lmpcgen run` will skip
 
     @property
     def missing(self) -> list[str]:
@@ -109,7 +130,8 @@ class DoctorResult:
             "passed": self.passed,
             "tools": [asdict(tool) for tool in self.tools],
             "missing": self.missing,
-            "install": _install_command(self.missing) if self.missing else None,
+            "install": install_command(self.missing),
+            "notes": list(self.notes),
         }
 
     def summary(self) -> str:
@@ -118,21 +140,28 @@ class DoctorResult:
             state = "found" if tool.path else "MISSING" if tool.essential else "missing"
             detail = tool.path or f"for {tool.purpose}: {tool.install}"
             lines.append(f"{state:8}{tool.name:25}{detail}")
+        lines += [f"Note: {note}" for note in self.notes]
         if not self.missing:
             return "\n".join([*lines, "Every outside tool is present."])
         verdict = "needs none of the missing tools" if self.passed else "needs those in capitals"
-        lines.append(f"`lmpcgen run` {verdict}. To get them all: {_install_command(self.missing)}")
+        command = install_command(self.missing)
+        lines.append(f"`lmpcgen run` {verdict}." + (f" To get them: {command}" if command else ""))
         return "\n".join(lines)
 
 
 def doctor() -> DoctorResult:
     """Look for every outside tool."""
-    return DoctorResult(
-        tuple(
-            ToolStatus(name, tool.purpose, name in _ESSENTIAL, find(name), _install_command([name]))
-            for name, tool in _TOOLS.items()
+    statuses = tuple(
+        ToolStatus(
+            name,
+            tool.purpose,
+            name in _ESSENTIAL,
+            find(name),
+            install_command([name]) or "no package is known for this system",
         )
+        for name, tool in _TOOLS.items()
     )
+    return DoctorResult(statuses, tuple(filter(None, [without_cvxpygen()])))
 
 
 def _chosen_compiler() -> list[str]:
@@ -140,13 +169,13 @@ def _chosen_compiler() -> list[str]:
     if shutil.which(text):  # a path with spaces needs no quotes
         return [text]
     try:
-        return shlex.split(text)
+        return shlex.split(text.replace("\\", "\\\\") if is_windows() else text)
     except ValueError:
         return [text]
 
 
 def _compiler_file(compiler: str, file: str) -> str | None:
-    path = shutil.which(compiler)
+    path = find(compiler)
     if path is None:
         return None
     try:
@@ -157,20 +186,19 @@ def _compiler_file(compiler: str, file: str) -> str | None:
     return str(found.resolve()) if found.is_absolute() and found.is_file() else None
 
 
-def _install_command(names: list[str]) -> str:
-    tools = [_TOOLS[name] for name in names if name in _TOOLS]
-    if platform.system() == "Darwin" and all(tool.homebrew for tool in tools):
-        return " && ".join(dict.fromkeys(str(tool.homebrew) for tool in tools))
-    packages = [*(tool.debian for tool in tools), *(name for name in names if name not in _TOOLS)]
-    command = "sudo apt-get install " + " ".join(dict.fromkeys(packages))
-    return command if Path("/etc/debian_version").exists() else f"{command} (Debian's names)"
-
-
 def _missing(names: list[str]) -> MissingToolError:
     if "cc" in names and _chosen_compiler():
         return MissingToolError(
             f"the C compiler that CC names ({os.environ['CC']}) was not found. Correct or unset CC."
         )
-    return MissingToolError(
-        f"not installed: {', '.join(names)}. Install with: {_install_command(names)}"
-    )
+    message = f"not installed: {', '.join(names)}."
+    if by_hand := [name for name in names if install_command([name]) is None]:
+        message += f" No package of {', '.join(by_hand)} is known for this system."
+        if any(name in _TOOLS and _TOOLS[name].purpose == _MEGA for name in by_hand):
+            return MissingToolError(
+                f"{message} For a real Mega 2560, PlatformIO has its own: "
+                "--board atmelavr:megaatmega2560"
+            )
+        message += " Get it from its makers, and add it to PATH."
+    command = install_command(names)
+    return MissingToolError(f"{message} Install with: {command}" if command else message)

@@ -1,7 +1,5 @@
 """`lmpcgen build`: the HIL firmware around a library, through PlatformIO."""
 
-import re
-import shlex
 import subprocess
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -10,12 +8,15 @@ from lmpcgen.errors import CheckError, InputError, MissingToolError
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.support import tools
 from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.support.systems import command_line
 from lmpcgen.targets import pio
-from lmpcgen.targets.boards import BOARDS, Board, StockBoard, default_board, find_board
+from lmpcgen.targets.boards import BOARDS, Board, default_board, find_board
 from lmpcgen.targets.image import inspect_image
 from lmpcgen.targets.project import Files, Sources, digest, project_files, read_folder
 from lmpcgen.targets.result import BuildResult
 from lmpcgen.targets.stack import estimate_stack
+from lmpcgen.targets.stock import StockBoard, users_pio
+from lmpcgen.targets.usage import shortage
 
 _STAMP = "firmware.sha256"  # of the project and the image that it gave
 
@@ -40,11 +41,11 @@ def build_firmware(
     else:
         command = _upload_command(target, port) if upload else None
         result = build_sources(sources, target.name, project)
-        if not result.passed:
-            result = replace(result, advice=_remedy(library, target, result))
-        elif command:
+        if result.passed and command:
             _upload(command, project)
             result = replace(result, uploaded=True)
+    if not result.passed:
+        result = replace(result, advice=_remedy(library, target, result))
     library.record(f"build-{target.name}", result.as_dict())
     return result
 
@@ -84,12 +85,11 @@ def build_sources(sources: Sources, board: str, project: Path) -> BuildResult:
 
 def _measured(result: BuildResult, elf: Path, board: Board, overflowed: bool) -> BuildResult:
     contents, stack = inspect_image(elf.read_bytes()), estimate_stack(elf, board.prefix)
-    needs = {"flash": (contents.flash, board.flash), "RAM": (contents.ram + stack, board.ram)}
-    shortfall = "; ".join(
-        f"it needs {need:,} B of {memory}, {need - limit:,} more than there is"
-        for memory, (need, limit) in needs.items()
-        if need > limit
-    ) or ("the padding between its sections overflows" if overflowed else None)
+    lacks = shortage("flash", contents.flash, board.flash)
+    lacks += shortage("RAM", contents.ram + stack, board.ram)
+    shortfall = "; ".join(lacks) or (
+        "the padding between sections overflows" if overflowed else None
+    )
     image = None if shortfall else elf
     return replace(result, **asdict(contents), stack=stack, image=image, shortfall=shortfall)
 
@@ -118,7 +118,7 @@ def _write_project(project: Path, files: Files) -> None:
             write_atomically(project / name, content)
 
 
-def _remedy(library: Library, board: Board, result: BuildResult) -> str:
+def _remedy(library: Library, board: Board | StockBoard, result: BuildResult) -> str:
     options = [f"--columns below its {library.table.columns}"]
     if library.backend == "cvxpygen":
         options.append("--backend native")
@@ -126,14 +126,17 @@ def _remedy(library: Library, board: Board, result: BuildResult) -> str:
         options.append("--precision float32")
     if library.policy == "lmpc":
         options.append("--policy safe")
+    remedy = f"Generate the library again with {' or '.join(options)}"
+    if isinstance(board, StockBoard):
+        in_ram = board.platform == "atmelavr" or board.name.startswith(("teensy4", "teensymm"))
+        return f"{remedy}.{' This board keeps the tables in RAM.' if in_ram else ''}"
     flash, ram = result.flash or 0, (result.ram or 0) + (result.stack or 0)
     larger = [
         other.name
         for other in BOARDS.values()
         if other.ram > board.ram and other.flash >= flash and other.ram >= ram
     ]
-    boards = f", or choose a larger board ({', '.join(larger)})" if larger else ""
-    return f"Generate the library again with {' or '.join(options)}{boards}."
+    return remedy + (f", or choose a larger board ({', '.join(larger)})." if larger else ".")
 
 
 def _upload_command(board: Board, port: str | None) -> list[str]:
@@ -159,30 +162,40 @@ def _build_stock(
     sources: Sources, board: StockBoard, project: Path, upload: bool, port: str | None
 ) -> BuildResult:
     """Downloading a platform is left to the user: it is large, and needs a network."""
+    board.require_arduino()
     files = project_files(sources, board)
     settings = project / "platformio.ini"
     if settings.is_file() and board.platform.encode() in settings.read_bytes():
         del files[settings.name]  # it may have the user's own upload settings by now
     _write_project(project, files)
     if not board.installed:
+        install = command_line(*users_pio(), "pkg", "install", "-d", project)
         advice = (
             f"Nothing was compiled, as PlatformIO's {board.platform} platform is not installed. "
-            f"Download it with `pio pkg install -d {shlex.quote(str(project))}`, then build again."
+            f"Download it with `{install}`, then build again."
         )
         if upload:
             raise MissingToolError(f"wrote {settings}. {advice}")
         return BuildResult(board.name, project, advice=advice)
-    log = pio.build_stock(project, upload=upload, port=port)
-    sizes: dict[str, tuple[int | None, int | None]] = {"RAM": (None, None), "Flash": (None, None)}
-    for memory, used, limit in re.findall(r"(RAM|Flash):.*used (\d+) bytes from (\d+)", log):
-        sizes[memory] = int(used), int(limit)
-    return BuildResult(
-        board.name,
-        project,
-        image=project / ".pio" / "build" / board.name / pio.ELF,
-        flash=sizes["Flash"][0],
-        flash_limit=sizes["Flash"][1],
-        ram=sizes["RAM"][0],
-        ram_limit=sizes["RAM"][1],
-        uploaded=upload,
-    )
+    usage = pio.build_stock(project, sources.stack)
+    result = BuildResult(board.name, project, **asdict(usage))
+    if not result.passed:
+        return result
+    if upload:
+        pio.upload_stock(project, port)
+    image = project / ".pio" / "build" / board.name / pio.ELF
+    return replace(result, image=image, uploaded=upload, advice=_cautions(sources, board, settings))
+
+
+def _cautions(sources: Sources, board: StockBoard, settings: Path) -> str | None:
+    cautions = []
+    if board.reserved_stack and sources.stack > board.reserved_stack:
+        cautions.append(
+            f"Warning: a step may take {sources.stack:,} B of stack, and this core reserves "
+            f"{board.reserved_stack:,}. The rest comes out of the heap: leave room there."
+        )
+    if absent := [flag for flag in board.usb_flags if flag.encode() not in settings.read_bytes()]:
+        cautions.append(
+            f"To reach it over its own USB, add {' '.join(absent)} to build_flags in {settings}."
+        )
+    return "\n".join(cautions) or None

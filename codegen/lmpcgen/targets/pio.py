@@ -9,16 +9,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lmpcgen.errors import CheckError
+from lmpcgen.support.tools import search_path
 from lmpcgen.targets.boards import Board
 from lmpcgen.targets.project import Files
+from lmpcgen.targets.stock import users_pio
+from lmpcgen.targets.usage import OVERFLOW, TOO_LARGE, Usage, read_usage
 
 ELF, HEX = "firmware.elf", "firmware.hex"
 _QUIET = {
     "PLATFORMIO_SETTING_ENABLE_TELEMETRY": "false",
     "PLATFORMIO_DISABLE_UPGRADE_CHECK": "true",
 }
-_OVERFLOW = re.compile(r"region .* overflowed|will not fit in region|is not within region")
-_TOO_LARGE = re.compile(r"size of (array|variable) .* is too large|type .* is too large")
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,10 @@ def build_local(files: Files, board: Board) -> Output:
     """Build in a temporary folder, since SCons reads `$` and quotes in a path as its own."""
     settings = {
         key: value
-        for key, value in os.environ.items()
+        for key, value in _environment().items()
         if not key.startswith(("PLATFORMIO_", "SCONS"))
     }
-    settings["LC_MESSAGES"] = "C"  # the messages are read below
-    settings.pop("LC_ALL", None)
+    settings["PATH"] = search_path()
     with tempfile.TemporaryDirectory(prefix="lmpcgen-") as scratch:
         folder = Path(scratch)
         for name, content in files.items():
@@ -49,39 +49,52 @@ def build_local(files: Files, board: Board) -> Output:
             (folder / name).write_bytes(content)
         settings["PLATFORMIO_CORE_DIR"] = str(folder / ".pio" / "core")
         failure = _run(folder, settings)
-        overflowed = bool(failure and _OVERFLOW.search(failure))
+        overflowed = bool(failure and OVERFLOW.search(failure))
         if overflowed:
             failure = _run(folder, settings | {"LMPCGEN_LINK_ANYWAY": "1"})
         if failure:
-            kind = ObjectTooLargeError if _TOO_LARGE.search(failure) else CheckError
+            kind = ObjectTooLargeError if TOO_LARGE.search(failure) else CheckError
             raise kind(f"the firmware for {board.name} did not build:\n{_excerpt(failure)}")
         built = folder / ".pio" / "build" / board.name
         return Output({name: (built / name).read_bytes() for name in (ELF, HEX)}, overflowed)
 
 
-def build_stock(project: Path, *, upload: bool, port: str | None) -> str:
-    """Build in place with the user's own PlatformIO settings, and return what it printed."""
-    arguments = ["--target", "upload"] if upload else []
-    if upload and port:
-        arguments.append(f"--upload-port={port}")
-    done = _pio(project, dict(os.environ), arguments)
-    if done.returncode:
+def build_stock(project: Path, stack: int) -> Usage:
+    """Build in place, with the user's own PlatformIO and settings."""
+    done = _pio(users_pio(), project, _environment())
+    usage = read_usage(done.stdout, stack)
+    if done.returncode and not usage.shortfall:
         raise CheckError(f"`pio run` failed in {project}:\n{_excerpt(done.stdout)}")
-    return done.stdout
+    return usage
+
+
+def upload_stock(project: Path, port: str | None) -> None:
+    words = ["--target", "upload", *([f"--upload-port={port}"] if port else [])]
+    done = _pio(users_pio(), project, _environment(), *words)
+    if done.returncode:
+        raise CheckError(f"the upload failed. Is the board connected?\n{_excerpt(done.stdout)}")
+
+
+def _environment() -> dict[str, str]:
+    """With the tools' messages in English, since they are read."""
+    settings = dict(os.environ) | _QUIET | {"LC_MESSAGES": "C", "PYTHONIOENCODING": "utf-8"}
+    if everything := settings.pop("LC_ALL", None):
+        settings["LC_CTYPE"] = everything
+    return settings
 
 
 def _run(folder: Path, settings: dict[str, str]) -> str | None:
-    done = _pio(folder, settings, ["--silent"])
+    done = _pio([sys.executable, "-P", "-m", "platformio"], folder, settings, "--silent")
     return (done.stdout or f"exit code {done.returncode}") if done.returncode else None
 
 
 def _pio(
-    folder: Path, settings: dict[str, str], arguments: list[str]
+    program: list[str], folder: Path, settings: dict[str, str], *arguments: str
 ) -> subprocess.CompletedProcess[str]:
     return subprocess.run(
-        [sys.executable, "-P", "-m", "platformio", "run", *arguments],
+        [*program, "run", *arguments],
         cwd=folder,
-        env=settings | _QUIET,
+        env=settings,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -92,5 +105,5 @@ def _pio(
 
 def _excerpt(log: str) -> str:
     lines = [line for line in log.splitlines() if line.strip()]
-    errors = [line for line in lines if re.search(r"(?i)error|undefined|greater than", line)]
+    errors = [line for line in lines if re.search(r"(?i)error|undefined|\bld(\.exe)?:", line)]
     return "\n".join(f"  {line[:300]}" for line in errors[:12] or lines[-12:])

@@ -1,6 +1,7 @@
 """The files of a PlatformIO project that holds the HIL firmware around a library."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,7 +13,8 @@ from lmpcgen.problem.names import check_name
 from lmpcgen.support import tools
 from lmpcgen.support.files import shipped
 from lmpcgen.support.render import render
-from lmpcgen.targets.boards import Board, StockBoard
+from lmpcgen.targets.boards import Board
+from lmpcgen.targets.stock import StockBoard
 
 Files = dict[str, bytes]  # by relative path
 
@@ -42,6 +44,12 @@ class Sources:
         if not (self.folder / f"{self.name}.h").is_file():
             raise InputError(f"{self.folder} has no {self.name}.h. Run `lmpcgen generate` again.")
         return read_folder(self.folder)
+
+    @property
+    def stack(self) -> int:
+        """The header's bound on a call's stack, in bytes, or 0 if it has none."""
+        stated = re.search(rb"#define \w+_STACK_BYTES (\d+)", self.files[f"{self.name}.h"])
+        return int(stated[1]) if stated else 0
 
     @property
     def fingerprint(self) -> int:

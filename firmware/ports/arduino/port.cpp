@@ -1,11 +1,28 @@
-// Any board with an Arduino core, over its default serial port.
+// Any board with an Arduino core, over its default serial port or the chip's own USB.
 #include <Arduino.h>
 
 #include "hil_port.h"
 
+// Where the chip has both, the firmware answers on whichever the host spoke to last.
+#if defined(ARDUINO_ARCH_STM32) && defined(USBD_USE_CDC) && defined(DISABLE_GENERIC_SERIALUSB)
+#define OTHER_SERIAL SerialUSB
+#elif defined(ARDUINO_ARCH_ESP32) && ARDUINO_USB_CDC_ON_BOOT
+#define OTHER_SERIAL Serial0
+#elif defined(SERIAL_PORT_USBVIRTUAL) && (defined(ARDUINO_SAM_DUE) || defined(ARDUINO_SAMD_ZERO))
+#define OTHER_SERIAL SERIAL_PORT_USBVIRTUAL
+#endif
+#ifdef USE_TINYUSB
+#include <Adafruit_TinyUSB.h> // Adafruit's cores link their USB port only for those who include it
+#endif
+
+static Stream *line = &Serial;
+
 uint8_t hil_port_read(void)
 {
-    while (!Serial.available()) {
+    while (!line->available()) {
+#ifdef OTHER_SERIAL
+        line = line == &Serial ? static_cast<Stream *>(&OTHER_SERIAL) : &Serial;
+#endif
         yield();
 #ifdef __AVR__
         // No effect on the chip. QEMU overlooks an interrupt that came while they were masked,
@@ -13,12 +30,12 @@ uint8_t hil_port_read(void)
         __asm__ volatile("rcall 1f\n\trjmp 2f\n1:\treti\n2:");
 #endif
     }
-    return static_cast<uint8_t>(Serial.read());
+    return static_cast<uint8_t>(line->read());
 }
 
 void hil_port_write(uint8_t byte)
 {
-    Serial.write(byte);
+    line->write(byte);
 }
 
 uint64_t hil_port_clock(void)
@@ -29,6 +46,9 @@ uint64_t hil_port_clock(void)
 void setup()
 {
     Serial.begin(115200);
+#ifdef OTHER_SERIAL
+    OTHER_SERIAL.begin(115200);
+#endif
 }
 
 #ifdef __AVR__

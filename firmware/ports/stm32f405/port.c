@@ -22,7 +22,9 @@ static uint8_t on_silicon;
 uint8_t hil_port_read(void)
 {
     while (!(USART1_SR & RECEIVED)) {
-        sleep_until(USART1_IRQ);
+        if (!on_silicon) { /* a sleeping chip locks out the ST-Link, and so the next upload */
+            sleep_until(USART1_IRQ);
+        }
     }
     return (uint8_t)USART1_DR;
 }
