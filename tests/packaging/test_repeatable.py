@@ -36,3 +36,15 @@ def test_another_process_writes_the_same_bytes(learned, example, backend, column
     for name in (f"src/{library.name}.h", "README.md", "library.json", "CMakeLists.txt"):
         assert library.table_hash.encode() in first[name]
         assert f"lmpcgen {lmpcgen.__version__}".encode() in first[name]
+
+
+def test_a_checkout_with_windows_line_endings_is_no_edit(learned, tmp_path):
+    library = lmpcgen.generate(learned("scalar"), tmp_path)
+    for path in tmp_path.rglob("*"):
+        if path.is_file() and path.suffix != ".npz":
+            path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    assert lmpcgen.certify(library.path).passed
+    with (tmp_path / "README.md").open("ab") as readme:
+        readme.write(b"mine\r\n")
+    lmpcgen.generate(learned("scalar"), tmp_path, policy="safe")
+    assert [path.name for path in tmp_path.rglob("*.orig")] == ["README.md.orig"]

@@ -22,13 +22,13 @@ def write_library(library: Library, files: Mapping[str, str | bytes]) -> None:
     earlier = _earlier_files(folder)
     for name, digest in digests.items():
         path = folder / name
-        if name not in earlier and path.exists() and _digest_of(path) != digest:
+        if name not in earlier and path.exists() and digest not in _digests_of(path):
             raise InputError(
                 f"{path} exists, and lmpcgen did not write it. Move it, or choose another folder."
             )
     for name, digest in earlier.items():
         path = folder / name
-        if path.is_file() and _digest_of(path) not in (digest, digests.get(name)):
+        if path.is_file() and not _digests_of(path) & {digest, digests.get(name)}:
             _set_aside(path)
         elif path.is_file() and name not in digests:
             path.unlink()
@@ -38,7 +38,7 @@ def write_library(library: Library, files: Mapping[str, str | bytes]) -> None:
     manifest = {"format": FORMAT, "version": VERSION, "library": described, "files": digests}
     write_atomically(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
     for name, content in contents.items():
-        if _digest_of(folder / name) != digests[name]:
+        if digests[name] not in _digests_of(folder / name):
             write_atomically(folder / name, content)
 
 
@@ -76,5 +76,9 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _digest_of(path: Path) -> str | None:
-    return _digest(path.read_bytes()) if path.is_file() else None
+def _digests_of(path: Path) -> set[str]:
+    """As it is, and as it was before a checkout changed its line endings. That is no edit."""
+    if not path.is_file():
+        return set()
+    content = path.read_bytes()
+    return {_digest(content), _digest(content.replace(b"\r\n", b"\n"))}

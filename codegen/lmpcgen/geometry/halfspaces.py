@@ -7,6 +7,8 @@ import numpy as np
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.linear import linear_program
 
+_THIN = 1e-8  # a width that linear programs cannot tell from none, in a set of about unit size
+
 
 @dataclass(frozen=True, eq=False)
 class Halfspaces:
@@ -91,8 +93,10 @@ class Halfspaces:
 
     def vertices(self) -> Array:
         """The vertices of a bounded, non-empty set. Scale it to about unit size first."""
-        import cdd
-
+        try:
+            import cdd
+        except ImportError:  # it has no wheel for the newest Python on Windows
+            return self._vertices_by_qhull()
         rows = np.column_stack([self.h, -self.H]).tolist()
         matrix = cdd.matrix_from_array(rows, rep_type=cdd.RepType.INEQUALITY)
         found = np.array(cdd.copy_generators(cdd.polyhedron_from_matrix(matrix)).array)
@@ -101,3 +105,24 @@ class Halfspaces:
         if not found.size or (found[:, 0] == 0).any():
             raise ValueError("the set is empty or unbounded")
         return np.asarray(found[:, 1:] / found[:, :1], dtype=float)
+
+    def _vertices_by_qhull(self) -> Array:
+        """Qhull needs an interior of two dimensions or more, so this works in the affine hull."""
+        from scipy.linalg import null_space
+        from scipy.spatial import HalfspaceIntersection
+
+        widths = self.h + np.array([self.support(-row) for row in self.H])
+        if not np.isfinite(widths).all() or (ball := self.largest_ball()) is None:
+            raise ValueError("the set is empty or unbounded")
+        flat, centre = widths <= _THIN * np.abs(self.h).max(), ball[0]
+        basis = null_space(np.vstack([self.H[flat], np.zeros(self.dimension)]), _THIN)
+        facing = np.linalg.norm(self.H @ basis, axis=1) > _THIN
+        inner = Halfspaces(self.H[facing] @ basis, (self.h - self.H @ centre)[facing])
+        if not inner.dimension or (ball := inner.largest_ball()) is None:
+            return centre[None]
+        if inner.dimension == 1:
+            points = np.array(inner.bounds())
+        else:
+            points = HalfspaceIntersection(np.c_[inner.H, -inner.h], ball[0]).intersections
+        _, distinct = np.unique(np.round(points / _THIN), axis=0, return_index=True)
+        return np.asarray(centre + points[distinct] @ basis.T)

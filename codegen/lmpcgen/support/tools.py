@@ -6,7 +6,7 @@ import shutil
 import subprocess
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -69,15 +69,16 @@ def find(name: str) -> str | None:
 
 def without_cvxpygen(solver: str = "qoco") -> str | None:
     """Why that back end cannot be used here, or None if it can."""
-    absent = [name for name in ("cvxpygen", solver) if find_spec(name) is None]
-    if not absent:
-        return None
-    return (
-        f"the cvxpygen back end needs {' and '.join(absent)}, which lmpcgen leaves out where "
-        "the solvers have no wheels. The native back end needs neither. To get it, use Python 3.12 "
-        "on x86-64 or macOS, or build them with git and a C++ compiler: "
-        "pip install cvxpygen==1.0.2"
-    )
+    for name in (solver, "cvxpygen"):
+        try:
+            import_module(name)
+        except ImportError:
+            return (
+                f"the cvxpygen back end needs {name}, which is left out where its solvers have no "
+                "wheels. The native back end does not. To get it, use Python 3.12 on x86-64 or "
+                "macOS, or build it with git and a C++ compiler: pip install cvxpygen==1.0.2"
+            )
+    return None
 
 
 def require(name: str) -> str:

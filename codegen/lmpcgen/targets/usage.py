@@ -40,7 +40,7 @@ def read_usage(log: str, stack: int) -> Usage:
     if "ram" in sizes:
         lacks += shortage("RAM", sizes["ram"][0] + stack, sizes["ram"][1])
     flash, ram = (sizes.get(memory, (None, None)) for memory in ("flash", "ram"))
-    return Usage(*flash, *ram, "; ".join(lacks) or None)
+    return Usage(flash[0], flash[1], ram[0], ram[1], "; ".join(lacks) or None)
 
 
 def shortage(memory: str, need: int, limit: int) -> list[str]:

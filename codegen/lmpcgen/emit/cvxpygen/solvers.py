@@ -5,15 +5,17 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lmpcgen.control.program import Program
-from lmpcgen.emit.cvxpygen.translate import Translation, translate
-from lmpcgen.emit.cvxpygen.vendor import solver_source
-from lmpcgen.errors import CheckError, InputError
+from lmpcgen.errors import CheckError, InputError, MissingToolError
 from lmpcgen.support.files import shipped
 from lmpcgen.support.progress import track
 from lmpcgen.support.render import render
-from lmpcgen.support.tools import host_compiler
+from lmpcgen.support.tools import host_compiler, without_cvxpygen
+
+if TYPE_CHECKING:
+    from lmpcgen.emit.cvxpygen.translate import Translation
 
 SOLVERS = ("qoco", "ecos")
 DEFAULT_SOLVER = "qoco"
@@ -44,6 +46,11 @@ def generate_solvers(
     """C for `NAME_solve_program(index, state, answer, cost)`, in src/NAME_solver/solve.h."""
     if solver not in SOLVERS:
         raise InputError(f"solver: {solver!r} is not offered. Choose {' or '.join(SOLVERS)}.")
+    if reason := without_cvxpygen(solver):
+        raise MissingToolError(reason)
+    from lmpcgen.emit.cvxpygen.translate import translate
+    from lmpcgen.emit.cvxpygen.vendor import solver_source
+
     compiler = host_compiler()
     translations = [translate(program, solver) for program in track(programs, "cvxpygen")]
     source = solver_source(solver)
@@ -86,7 +93,7 @@ def _fixed_files(solver: str) -> dict[str, str]:
     return {path.name: path.read_text(encoding="utf-8") for path in sorted(paths)}
 
 
-def _probe(translations: list[Translation], values: dict[str, object]) -> str:
+def _probe(translations: list["Translation"], values: dict[str, object]) -> str:
     return render(
         "cvxpygen/measure.c.j2",
         state_size=max(translation.state_size for translation in translations),
