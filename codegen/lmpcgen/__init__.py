@@ -25,7 +25,7 @@ _HOMES = {
     "make_problem": "problem.make",
     "load_problem": "problem.file",
     "write_example": "problem.examples",
-    "fit_disturbance": "problem.residuals",
+    "fit_disturbance": "identification.disturbance",
     "learn": "iterations.learn",
     "learn_from_logs": "iterations.logged",
     "OnlineLearner": "iterations.online",
@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from lmpcgen.certificate.certify import certify as certify
     from lmpcgen.control.simulation import Status as Status
     from lmpcgen.hil.bench import run_hil as run_hil
+    from lmpcgen.identification.disturbance import fit_disturbance as fit_disturbance
     from lmpcgen.iterations.learn import learn as learn
     from lmpcgen.iterations.logged import learn_from_logs as learn_from_logs
     from lmpcgen.iterations.online import OnlineLearner as OnlineLearner
@@ -70,7 +71,6 @@ if TYPE_CHECKING:
     from lmpcgen.problem.file import load_problem as load_problem
     from lmpcgen.problem.make import make_problem as make_problem
     from lmpcgen.problem.model import Problem as Problem
-    from lmpcgen.problem.residuals import fit_disturbance as fit_disturbance
     from lmpcgen.report.page import write_report as write_report
     from lmpcgen.support.tools import doctor as doctor
     from lmpcgen.table.model import Table as Table

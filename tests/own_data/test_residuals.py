@@ -5,7 +5,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from lmpcgen import InputError, fit_disturbance
+from lmpcgen import InputError, fit_disturbance, load_problem
+from lmpcgen.cli import main
 from lmpcgen.problem.logs import read_logs
 from lmpcgen.problem.residuals import check_residuals
 from own_data.rig import as_csv, cart, logged_run
@@ -72,3 +73,28 @@ def test_nothing_to_fit():
         fit_disturbance(cart(), ([[1, 0]], [[0]]))
     with pytest.raises(InputError, match="factor"):
         fit_disturbance(cart(), logged_run([1, 0], np.zeros((3, 2))), factor=0.5)
+
+
+@pytest.mark.parametrize("rows", [[120], [30, 90, 150]])
+def test_glitches_are_named_and_the_bounds_without_them_are_given(tmp_path, rows):
+    w = np.random.default_rng(2).uniform(-0.02, 0.02, (200, 2))
+    states, inputs = logged_run([3, 0], w)
+    states[rows, 1] += 1
+    fit = fit_disturbance(cart(), as_csv(tmp_path / "run.csv", (states, inputs)), factor=1)
+    assert fit.upper[1] > 0.98
+    assert [step.rows for step in fit.extremes.wild] == [
+        (row + k, row + k + 1) for row in rows for k in (1, 2)
+    ]
+    assert fit.extremes.highest[1].rows[1] - 2 in rows
+    assert np.r_[-fit.extremes.lower, fit.extremes.upper] == pytest.approx(0.02, rel=0.1)
+    assert "a few steps make W" in fit.summary()
+    assert "a few steps" not in fit_disturbance(cart(), logged_run([3, 0], w)).summary()
+
+
+def test_the_output_can_be_appended_to_the_problem_file(tmp_path, capfd):
+    problem = tmp_path / "cart.toml"
+    problem.write_text("[system]\nA = [[1, 1], [0, 1]]\nB = [0, 1]\n[input]\nlower = -1\nupper = 1")
+    log = as_csv(tmp_path / "a\nname = 1.csv", logged_run([1, 0], [[0.1, 0], [-0.1, 0.2]]))
+    assert main(["fit-disturbance", str(problem), str(log), "--factor", "1"]) == 0
+    problem.write_text(problem.read_text() + capfd.readouterr().out)
+    assert load_problem(problem).W.upper == pytest.approx([0.1, 0.2], rel=0.02)

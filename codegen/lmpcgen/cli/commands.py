@@ -20,6 +20,7 @@ class Outcome:
     text: str
     next: str | None = None  # the command to run now
     code: int = 0
+    toml: bool = False  # the text is for a problem file, so anything added must be a comment
 
 
 Command = Callable[[Namespace], Outcome]
@@ -108,7 +109,7 @@ def fit_disturbance(options: Namespace) -> Outcome:
     logs = [*options.logs, *options.log]
     fit = lmpcgen.fit_disturbance(problem, logs, **_given(options, "factor"))
     onward = _command("learn", "PROBLEM.toml" if is_table else model)
-    return Outcome(fit.as_dict(), fit.summary(), onward)
+    return Outcome(fit.as_dict(), fit.summary(), onward, toml=True)
 
 
 def generate(options: Namespace) -> Outcome:

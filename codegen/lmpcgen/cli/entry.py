@@ -14,6 +14,7 @@ from typing import Any
 from lmpcgen.cli.arguments import build_parser
 from lmpcgen.cli.commands import Outcome
 from lmpcgen.errors import InputError, LmpcgenError
+from lmpcgen.support.toml import comment
 
 _INTERRUPTED = 130
 
@@ -43,7 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         verdict = {"passed": outcome.code == 0, "exit_code": outcome.code, "next": outcome.next}
         _print_json(outcome.facts | verdict)
     else:
-        _print(outcome.text.rstrip() + (f"\nNext: {outcome.next}" if outcome.next else ""))
+        onward = f"Next: {outcome.next}" if outcome.next else ""
+        _print(f"{outcome.text.rstrip()}\n{comment(onward) if outcome.toml else onward}".rstrip())
     return outcome.code
 
 

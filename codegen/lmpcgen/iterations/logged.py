@@ -8,8 +8,10 @@ import numpy as np
 
 from lmpcgen.iterations.history import recorded
 from lmpcgen.learning.learner import Engine, Learner
+from lmpcgen.logs.log import Log, state_layouts
+from lmpcgen.logs.text import name_rows
 from lmpcgen.methods.choice import method_of
-from lmpcgen.problem.logs import Log, LogLike, name_rows, read_logs
+from lmpcgen.problem.logs import LogLike, read_logs
 from lmpcgen.problem.residuals import ResidualCheck, check_residuals
 from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.files import PathLike
@@ -31,6 +33,7 @@ class LogReport:
     refused: tuple[int, ...]  # rows with no robust plan, which were left out
     residuals: ResidualCheck
     notes: tuple[str, ...]
+    layout: str  # which column became which signal
 
     def as_dict(self) -> dict[str, Any]:
         return {
@@ -40,6 +43,7 @@ class LogReport:
             "steps": self.residuals.steps,
             "rows_outside_w": self.residuals.rows,
             "notes": self.notes,
+            "layout": self.layout,
         }
 
     def summary(self) -> str:
@@ -70,13 +74,14 @@ class LogResult:
     def summary(self) -> str:
         """Several logs with nothing to remark share one line."""
         clean = [log for log in self.logs if not (log.refused or log.residuals.rows or log.notes)]
+        read = state_layouts((log.residuals.source, log.layout) for log in self.logs)
         if len(clean) < 2:
-            return "\n".join(log.summary() for log in self.logs)
+            return "\n".join([*read, *(log.summary() for log in self.logs)])
         line = (
             f"{len(clean)} logs: all {sum(log.states for log in clean)} states have a robust plan, "
             "and every residual stays inside W."
         )
-        return "\n".join([line, *(log.summary() for log in self.logs if log not in clean)])
+        return "\n".join([*read, line, *(log.summary() for log in self.logs if log not in clean)])
 
 
 def learn_from_logs(
@@ -137,4 +142,6 @@ def plan_backwards(learner: Learner, states: Array, label: str) -> Indices:
 
 def report_on(table: Table, log: Log, refused: Indices) -> LogReport:
     rows = tuple(log.rows[refused].tolist())
-    return LogReport(len(log.states), rows, check_residuals(table.problem, log), log.notes)
+    return LogReport(
+        len(log.states), rows, check_residuals(table.problem, log), log.notes, log.layout
+    )

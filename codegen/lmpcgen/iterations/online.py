@@ -14,10 +14,11 @@ from lmpcgen.iterations.history import recorded
 from lmpcgen.iterations.learn import learn
 from lmpcgen.iterations.logged import LogReport, plan_backwards, report_on
 from lmpcgen.learning.learner import Outcome
+from lmpcgen.logs.log import log_of_arrays
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import reference_controller, stage_costs
 from lmpcgen.problem import limits
-from lmpcgen.problem.logs import log_of_arrays, write_log
+from lmpcgen.problem.logs import write_log
 from lmpcgen.problem.model import Problem
 from lmpcgen.problem.system import listed
 from lmpcgen.support.arrays import Array

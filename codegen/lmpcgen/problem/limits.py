@@ -3,7 +3,6 @@
 FILE_BYTES = 2_000_000
 MATRIX_FILE_BYTES = 50_000_000  # of a .mat or .npz file, packed or not
 VARIABLES = 20_000  # of a .mat file, with the fields of its structs
-LOG_BYTES = 50_000_000
 STATES = 24
 INPUTS = 12
 DISTURBANCES = 48  # columns of E

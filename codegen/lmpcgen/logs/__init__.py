@@ -1,0 +1,1 @@
+"""Reading logs, whichever program saved them. Nothing here knows of a problem."""
