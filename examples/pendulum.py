@@ -50,6 +50,7 @@ def linearised():
         R=0.1,
         horizon=2,
         starts=[START],
+        explore=0,
         iterations=0,  # only a first controller from the model: the rest is learned on the plant
         first={"horizon": 30, "Q": 1, "R": 10},  # and a timid one, so that there is much to learn
     )

@@ -53,6 +53,7 @@ def paper_problem(**overrides):
         "horizon": 3,
         "starts": [[5.656, 0]],
         "iterations": 2,
+        "explore": None if overrides.get("starts", ()) is None else 0,
     }
     return make_problem(**(settings | overrides))
 

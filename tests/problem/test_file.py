@@ -182,7 +182,7 @@ def test_defaults(load):
     assert (problem.learning.explore, problem.learning.horizon) == ("auto", 3)
     assert not problem.W.extent.any()
     assert not len(problem.X)
-    assert load(PLAIN).learning.explore == 0
+    assert load(PLAIN).learning.explore == "auto"
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)

@@ -44,6 +44,7 @@ def test_arrays_give_the_same_problem_as_the_file():
         goal_vertices=[-0.5, 0.5],
         horizon=np.int64(2),
         starts=[1.5, -1.5],
+        explore=0,
         iterations=2,
     )
     assert to_record(made) == to_record(load_problem(EXAMPLES / "scalar.toml"))

@@ -198,7 +198,7 @@ def _schedule(learning: Section, X: Halfspaces, d: int) -> Schedule:
     if str(learning.values.get("explore")).strip().lower() != "auto":
         explore = learning.integer("explore", 0, limits.EXPLORE, ', or "auto"')
     if explore is None:
-        explore = "auto" if starts is None else 0 if directions is None else len(directions)
+        explore = "auto" if starts is None or directions is None else len(directions)
     margin = learning.real("margin")
     if margin is not None and not 0 <= margin <= limits.MARGIN:
         raise learning.error(
