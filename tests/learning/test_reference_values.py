@@ -64,7 +64,7 @@ def test_the_undisturbed_task_reaches_the_constrained_optimum(learned):
 def test_problem_p_on_the_scalar_plant(horizon, reach):
     problem = lmpcgen.make_problem(
         [[1.2]], [[1]], disturbance=(-0.2, 0.2), state=(-5, 5), input=(-1, 1), Q=1, R=0.1,
-        K=[[-1.2]], goal_vertices=[[-0.5], [0.5]], horizon=horizon, starts=[[0]], margin=0,
+        K=[[-1.2]], goal_vertices=[[-0.5], [0.5]], horizon=horizon, explore=0, margin=0,
     )  # fmt: skip
     table, expected = lmpcgen.learn(problem), float(Fraction(reach))
     columns = method_of(table).learning_columns

@@ -56,6 +56,7 @@ def random_problem(seed: int, **changes: Any) -> Problem:
         "goal_input": u_op,
         "horizon": int(rng.integers(1, 9)),
         "starts": (x_op + starts) * unit,
+        "explore": 0,
         "iterations": 1,
         "method": "tube",
     }

@@ -49,6 +49,7 @@ def double_integrator(**changes):
         "state": (-10, 10),
         "input": (-1, 1),
         "starts": [[4, 0]],
+        "explore": 0,
         "iterations": 1,
         "method": "tube",
     }
