@@ -115,3 +115,26 @@ def test_the_method_is_chosen_with_a_reason(copies, horizon, method, reason):
 def test_bad_arguments_are_named(problem, arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         learn(problem, **arguments)
+
+
+def test_a_finished_table_outlives_an_interrupted_run(problem, whole, tmp_path, monkeypatch):
+    path, recorded = tmp_path / "table.npz", driver.recorded
+    learn(paper_problem(), output=path)
+    before, made = path.read_bytes(), []
+
+    def dying(*arguments):
+        made.append(recorded(*arguments))
+        if len(made) == 3:
+            raise KeyboardInterrupt
+        return made[-1]
+
+    monkeypatch.setattr(driver, "recorded", dying)
+    with pytest.raises(KeyboardInterrupt):
+        learn(problem, output=path)
+    assert path.read_bytes() == before
+    with pytest.warns(UserWarning, match="UNFINISHED"):
+        lmpcgen.q_function(tmp_path / "table.unfinished.npz", [[0, 0]])
+    assert_same(learn(problem, output=path, resume=True), whole)
+    assert len(made) == len(whole.history) + 1  # only the iteration that died was done again
+    assert not load_table(path).unfinished
+    assert list(tmp_path.iterdir()) == [path]

@@ -1,6 +1,5 @@
 """Each command: one call of the public interface, and what to show of its result."""
 
-import shlex
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any, Protocol
 import lmpcgen
 from lmpcgen.cli import describe
 from lmpcgen.errors import InputError, MissingToolError
+from lmpcgen.support.systems import command_line
 
 GENERATED = Path("generated")
 
@@ -65,24 +65,26 @@ def init(options: Namespace) -> Outcome:
 def learn(options: Namespace) -> Outcome:
     from lmpcgen.table.storage import check_replaceable
 
+    source = lmpcgen.load_table(options.start_from) if options.start_from else None
     if options.problem:
         problem = lmpcgen.load_problem(options.problem)
-    elif options.start_from:
-        problem = lmpcgen.load_table(options.start_from).problem
+    elif source:
+        problem = source.problem
     else:
         raise InputError("give PROBLEM.toml, or --from TABLE.npz with --log RUN.csv.")
     output = check_replaceable(options.output or _default_table(options, problem.name))
     onward = _command("generate", output, "-o", GENERATED / problem.name)
-    settings = _given(options, "start_from engine jobs")
-    if options.log:
+    settings: dict[str, Any] = _given(options, "resume engine jobs") | {"start_from": source}
+    if not options.log:
+        table = lmpcgen.learn(problem, output=output, **settings)
+        return Outcome(*describe.table(table, output), onward)
+    if options.problem or not source:
+        from lmpcgen.iterations.learn import iterate
         from lmpcgen.problem.logs import read_logs
+        from lmpcgen.table.progress import Progress
 
         read_logs(options.log, problem)  # before the time is spent
-    source = options.start_from
-    if options.problem or not options.log:
-        source = lmpcgen.learn(problem, output=output, resume=options.resume, **settings)
-    if not options.log:
-        return Outcome(*describe.table(source, output), onward)
+        source = iterate(problem, Progress(output), **settings)
     result = lmpcgen.learn_from_logs(
         source, options.log, output=output, **_given(options, "engine")
     )
@@ -123,11 +125,11 @@ def generate(options: Namespace) -> Outcome:
 
 
 def check(options: Namespace) -> Outcome:
-    return _stage(lmpcgen.check(options.folder), _command("certify", options.folder))
+    return _stage(options, lmpcgen.check(options.folder), _command("certify", options.folder))
 
 
 def certify(options: Namespace) -> Outcome:
-    return _stage(lmpcgen.certify(options.folder), _command("build", options.folder))
+    return _stage(options, lmpcgen.certify(options.folder), _command("build", options.folder))
 
 
 def build(options: Namespace) -> Outcome:
@@ -136,18 +138,20 @@ def build(options: Namespace) -> Outcome:
     result = lmpcgen.build_firmware(options.folder, **_given(options, "board upload port"))
     emulated = result.board in BOARDS and not options.upload
     port = () if emulated else ("--port", options.port or "PORT")
-    return _stage(result, _command("hil", options.folder, "--board", result.board, *port))
+    return _stage(options, result, _command("hil", options.folder, "--board", result.board, *port))
 
 
 def hil(options: Namespace) -> Outcome:
     settings = _given(options, "board port baud runs steps seed budget timeout")
-    return _stage(lmpcgen.run_hil(options.folder, **settings), _command("report", options.folder))
+    return _stage(
+        options, lmpcgen.run_hil(options.folder, **settings), _command("report", options.folder)
+    )
 
 
 def report(options: Namespace) -> Outcome:
     output = Path(options.output or Path(options.folder) / "report.html")
     lmpcgen.write_report(options.folder, output)
-    onward = shlex.join(["python3", "-m", "webbrowser", output.resolve().as_uri()])
+    onward = command_line("python3", "-m", "webbrowser", output.resolve().as_uri())
     return Outcome({"path": output}, f"Wrote {output}.", onward)
 
 
@@ -159,10 +163,10 @@ def doctor(_: Namespace) -> Outcome:
     return Outcome(facts, result.summary(), facts["install"], MissingToolError.exit_code)
 
 
-def _stage(result: _Result, onward: str) -> Outcome:
-    if result.passed:
-        return Outcome(result.as_dict(), result.summary(), onward)
-    return Outcome(result.as_dict(), result.summary(), code=1)
+def _stage(options: Namespace, result: _Result, onward: str) -> Outcome:
+    notes = lmpcgen.open_library(options.folder).notes
+    text = "\n".join([result.summary(), *(f"Note: {n}" for n in notes if "UNFINISHED" in n)])
+    return Outcome(result.as_dict(), text, *((onward, 0) if result.passed else (None, 1)))
 
 
 def _given(options: Namespace, names: str) -> dict[str, Any]:
@@ -171,4 +175,4 @@ def _given(options: Namespace, names: str) -> dict[str, Any]:
 
 
 def _command(*words: object) -> str:
-    return shlex.join(["lmpcgen", *map(str, words)])
+    return command_line("lmpcgen", *words)

@@ -1,6 +1,7 @@
 """Carrying on from an existing table, once it is known to belong to the problem."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from lmpcgen.errors import InputError
 from lmpcgen.problem.model import Problem
 from lmpcgen.problem.record import to_record
-from lmpcgen.support.files import PathLike
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import load_table
 
@@ -40,16 +40,18 @@ def _changes(old: Problem, new: Problem, schedule: tuple[str, ...]) -> str:
     return ", ".join(changed)
 
 
-def checkpoint(path: PathLike, problem: Problem) -> Table:
-    """The table that an interrupted run left. The numbers of iterations may have changed."""
-    table = load_table(path)
+def checkpoint(paths: list[Path], problem: Problem) -> Table:
+    """The first of these tables that is the problem's. The numbers of iterations may differ."""
     fixed = ("horizon", "starts", "directions", "method", "margin", "seed", "first")
-    if changed := _changes(table.problem, problem, fixed):
-        raise InputError(
-            f"cannot resume {path}: it was learned with a different {changed}. "
-            "Learn afresh without resume, or choose another output file."
-        )
-    return replace(table, problem=problem)
+    changes = []
+    for table in map(load_table, paths):
+        changes.append(_changes(table.problem, problem, fixed))
+        if not changes[-1]:
+            return replace(table, problem=problem)
+    raise InputError(
+        f"cannot resume {paths[0]}: it was learned with a different {changes[0]}. "
+        "Learn afresh without resume, or choose another output file."
+    )
 
 
 def extended(table: Table, problem: Problem) -> Table:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -19,7 +18,8 @@ from lmpcgen.support.files import PathLike
 from lmpcgen.support.grid import on_grid, snapped
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
-from lmpcgen.table.storage import open_table, save_table
+from lmpcgen.table.progress import Progress, reopened
+from lmpcgen.table.storage import open_table
 
 MOST_ROUNDS = 200  # of explore = "auto"
 STALLED = 1.002  # growth of the reach along each given direction over a whole turn
@@ -36,32 +36,45 @@ def learn(
 ) -> Table:
     """Run a problem's iterations and return the table. The same seed gives the same table.
 
-    `output` is written after every iteration, and `resume` continues from what is there.
+    `output` is written after every iteration, and `resume` continues from what is there. A
+    finished table in it stays until the new one is whole.
     `start_from` is a table of the same plant to extend. `engine="cvxpy"` takes the plain, slow
     reference path. `jobs` is joblib's number of workers, which does not affect the result: by
     default all cores, unless the work is over before a worker has started.
     """
+    if resume and output is None:
+        raise InputError("resume needs the output file of the run to continue. Give that too.")
+    progress = Progress(output)
+    table = iterate(problem, progress, resume, start_from, engine, jobs)
+    progress.finish(table)
+    return table
+
+
+def iterate(
+    problem: Problem | PathLike,
+    progress: Progress,
+    resume: bool = False,
+    start_from: Table | PathLike | None = None,
+    engine: Engine = "fast",
+    jobs: int | None = None,
+) -> Table:
+    """All of `learn` but replacing the finished table, for a caller that has more to add."""
     if engine not in get_args(Engine):
         raise InputError(f'engine must be "fast" or "cvxpy", not {engine!r}.')
     if jobs is not None and (not isinstance(jobs, int | np.integer) or jobs == 0):
         raise InputError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}.")
-    if resume and output is None:
-        raise InputError("resume needs the output file of the run to continue. Give that too.")
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
     base = None if start_from is None else extended(open_table(start_from), problem)
-    if resume and output is not None and Path(output).exists():
-        table = checkpoint(output, problem)
+    if resume and progress.saved:
+        table = checkpoint(progress.saved, problem)
     else:
         table = first_table(problem) if base is None else base
+    table = reopened(table)
     schedule = _Schedule(table, 0 if base is None else len(base.history), engine, jobs)
     for table in track(schedule, "learning", schedule.length):
-        if output is not None:
-            save_table(table, output)
-    table = method_of(table).finished()
-    if output is not None:
-        save_table(table, output)
-    return table
+        progress.save(table)
+    return method_of(table).finished()
 
 
 class _Schedule:

@@ -17,7 +17,8 @@ from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.files import PathLike
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
-from lmpcgen.table.storage import check_replaceable, open_table, save_table
+from lmpcgen.table.progress import Progress
+from lmpcgen.table.storage import open_table
 
 _PASSES = 4  # each may open the way for states that the one before had to refuse
 # A rig logs nearly the same state many times. Within this share of the working box, a second safe
@@ -94,11 +95,10 @@ def learn_from_logs(
     """Extend a table with a robust plan from each logged state, last to first.
 
     Each log is a CSV file, a folder of them, or a pair (states, inputs) with a row per step. Any
-    controller may have made them. `output` is written after every log.
+    controller may have made them. `output` is written after every log, as by `learn`.
     """
     table = open_table(table)
-    if output is not None:
-        check_replaceable(output)
+    progress = Progress(output)
     found = read_logs(logs, table.problem)
     refused = [np.arange(len(log.states)) for log in found]
     for attempt in range(_PASSES):
@@ -110,13 +110,11 @@ def learn_from_logs(
             refused[k] = before[plan_backwards(learner, log.states[before], log.source)]
             if not attempt or len(refused[k]) < len(before):
                 table = recorded(learner, "log")
-                if output is not None:
-                    save_table(table, output)
+                progress.save(table)
         if sum(map(len, refused)) in (0, waiting):
             break
     table = method_of(table).finished()
-    if output is not None:
-        save_table(table, output)
+    progress.finish(table)
     pairs = zip(found, refused, strict=True)
     return LogResult(table, tuple(report_on(table, *pair) for pair in pairs))
 

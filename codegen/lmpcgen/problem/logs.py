@@ -30,12 +30,17 @@ class Trajectory(Protocol):
 
 
 def write_log(
-    path: PathLike,
+    path: PathLike, problem: Problem, runs: Sequence[Trajectory], extra: Any = None
+) -> Path:
+    return write_atomically(path, log_text(problem, runs, extra))
+
+
+def log_text(
     problem: Problem,
     runs: Sequence[Trajectory],
     extra: Mapping[str, Sequence[Sequence[object]]] | None = None,
-) -> Path:
-    """Write runs with every digit. `extra` maps a column's title to each run's values per step."""
+) -> str:
+    """Runs with every digit. `extra` maps a column's title to each run's values per step."""
     extra = extra or {}
     titles = [signal.name for signal in (*problem.states, *problem.inputs)]
     keys = {key_of(title) for title in titles}
@@ -53,7 +58,7 @@ def write_log(
             applied = run.inputs[k].tolist() if k < len(run.inputs) else [""] * problem.d
             more = [runs_[index][k] if k < len(runs_[index]) else "" for runs_ in extra.values()]
             writer.writerow([index, k, *state, *applied, *more])
-    return write_atomically(path, text.getvalue())
+    return text.getvalue()
 
 
 def read_logs(logs: LogLike | Iterable[LogLike], problem: Problem) -> list[Log]:

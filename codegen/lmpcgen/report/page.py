@@ -10,11 +10,13 @@ from lmpcgen.report.figures import pictures
 from lmpcgen.report.loops import try_out
 from lmpcgen.report.verdict import Verdict, verdict_of
 from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.support.manifest import set_aside
 from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
 
 PAGE = "report.html"
+_TITLE_END = b": lmpcgen report</title>"
 _OPENING = b"<!doctype html>"
 
 
@@ -46,6 +48,8 @@ def write_page(contents: Contents, path: Path) -> Verdict:
         signals=_signals(contents.table),
         libraries=contents.libraries,
     )
+    if path.is_file() and _TITLE_END not in (old := path.read_bytes()) and old:
+        set_aside(path)
     write_atomically(path, page.encode(errors="replace"))
     return verdict
 

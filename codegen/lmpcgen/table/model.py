@@ -8,6 +8,10 @@ from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
 
 EXTRA = "extra_"  # in the file, before the name of each of `Table.extras`
+UNFINISHED = (
+    "This table is UNFINISHED: its learning was cut short. What it covers is safe, but a listed "
+    "start may lie outside. `lmpcgen learn PROBLEM.toml -o TABLE.npz --resume` finishes it."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,12 @@ class Table:
         named = {key: getattr(self, key) for key in ("X", "U", "J", "K", "O", "G")}
         named |= {EXTRA + key: self.extras[key] for key in sorted(self.extras)}
         return {key: array for key, array in named.items() if array is not None}
+
+    @property
+    def unfinished(self) -> bool:
+        """The first release wrote no such note, but its history shows a start left out."""
+        begun = sum(entry.kind == "first" for entry in self.history)
+        return UNFINISHED in self.notes or begun < len(self.problem.learning.starts)
 
     @property
     def columns(self) -> int:

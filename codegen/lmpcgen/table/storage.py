@@ -3,6 +3,7 @@
 import hashlib
 import io
 import json
+import warnings
 import zipfile
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +16,7 @@ from lmpcgen.problem.matrix_files import read_npz
 from lmpcgen.problem.record import from_record, plain, shaped, to_record
 from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.support.reading import read_bytes
-from lmpcgen.table.model import EXTRA, Iteration, Table
+from lmpcgen.table.model import EXTRA, UNFINISHED, Iteration, Table
 
 FORMAT = 1
 MOST_BYTES = 250_000_000
@@ -75,7 +76,11 @@ def load_table(path: PathLike) -> Table:
 
 
 def open_table(table: Table | PathLike) -> Table:
-    return table if isinstance(table, Table) else load_table(table)
+    if isinstance(table, Table):
+        return table
+    if (opened := load_table(table)).unfinished:
+        warnings.warn(f"{table}: {UNFINISHED}", stacklevel=3)
+    return opened
 
 
 def check_replaceable(path: PathLike) -> Path:

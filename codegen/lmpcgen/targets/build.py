@@ -8,6 +8,7 @@ from lmpcgen.errors import CheckError, InputError, MissingToolError
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.support import tools
 from lmpcgen.support.files import PathLike, write_atomically
+from lmpcgen.support.manifest import Manifest, set_aside
 from lmpcgen.support.systems import command_line
 from lmpcgen.targets import pio
 from lmpcgen.targets.boards import BOARDS, Board, default_board, find_board
@@ -18,6 +19,7 @@ from lmpcgen.targets.stack import estimate_stack
 from lmpcgen.targets.stock import StockBoard, users_pio
 from lmpcgen.targets.usage import shortage
 
+_MANIFEST = "lmpcgen-files.json"
 _STAMP = "firmware.sha256"  # of the project and the image that it gave
 
 
@@ -108,14 +110,12 @@ def _discard_image(project: Path) -> None:
 
 
 def _write_project(project: Path, files: Files) -> None:
-    """Touch only what changed. `src/controller` is a mirror, so an earlier library's files go."""
+    """Touch only what changed. `src/controller` is a mirror, so no other source may stay in it."""
+    Manifest(project, project / _MANIFEST).replace(files)
     mirror = project / "src" / "controller"
     for name in read_folder(mirror):
-        if f"src/controller/{name}" not in files:
-            (mirror / name).unlink(missing_ok=True)
-    for name, content in files.items():
-        if not (project / name).is_file() or (project / name).read_bytes() != content:
-            write_atomically(project / name, content)
+        if f"src/controller/{name}" not in files and name.endswith((".c", ".h", ".cpp")):
+            set_aside(mirror / name)
 
 
 def _remedy(library: Library, board: Board | StockBoard, result: BuildResult) -> str:
