@@ -34,10 +34,8 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-base
 	@$(PACKAGES) arm boards tests
-	@# tinympc pins an old SciPy that it does not need, and that cvxpy cannot use.
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps tinympc
 	$(BIN)/python benchmarks/run.py
 
 paper picture campaign: $(VENV)/.has-base

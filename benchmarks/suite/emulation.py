@@ -1,4 +1,4 @@
-"""The one way in which a library's work and size are measured."""
+"""A vertex library's work and size, over its safe set."""
 
 from dataclasses import dataclass
 
@@ -50,7 +50,7 @@ class Measurement:
 
     @property
     def counted_states(self) -> list[Array]:
-        """Each run's states outside the goal set, for a peer to be given in the same order."""
+        """Each run's states outside the goal set, in order."""
         return [each.run.states[:-1][~np.array(each.in_goal)] for each in self.runs]
 
     @property
@@ -74,10 +74,7 @@ def starts(table: Table, count: int, rng: np.random.Generator) -> Array:
     """
     own, share = table.problem.learning.starts[: count // 3], max(count // 3, 1)
     vertices = sample_states(table, share, rng, "vertices")
-    if (
-        table.method == "vertex"
-        and 3 * (corners := len(columns_of(table).safe_set.corners)) <= share
-    ):
+    if 3 * (corners := len(columns_of(table).safe_set.corners)) <= share:
         vertices = np.repeat(vertices[:corners], 3, axis=0)
     rest = count - len(own) - len(vertices)
     others = [sample_states(table, (rest + 1) // 2, rng, at) for at in ("boundary", "interior")]

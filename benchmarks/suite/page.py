@@ -12,7 +12,7 @@ from lmpcgen.support.files import write_atomically
 
 _METHOD = """
 `make bench` measures everything on this page and writes it. `python benchmarks/run.py --only
-SECTION` repeats a part.
+SECTION` repeats a part. DAQP's C is fetched with pip, and its set-up is kept in `build/bench`.
 
 **The embedded figures are instruction counts from an emulator, not cycles on silicon.** No physical
 board was measured. A real core needs more than one cycle for a load, a branch or a division, and
@@ -20,9 +20,7 @@ waits for its flash. Times in milliseconds are reckoned at 168 MHz and 1.5 cycle
 
 Work is counted by QEMU, exactly, from the first instruction of `NAME_step` to its return. The code
 is float32, compiled with `-O2` and no other tuning flag, for a Cortex-M4F unless a table says
-otherwise. Closed loops start at the safe set's vertices, on its boundary and inside it. They meet
-random, random-vertex and worst-vertex disturbances in turn. Only states outside the goal set O are
-counted, and the cold first step of each run is among them.
+otherwise.
 
 Flash and RAM are those of the whole HIL image, so they include its start-up code and serial link.
 RAM is the static data plus the deepest stack that the runs reached.
@@ -36,20 +34,8 @@ def table(header: str, rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "**missed**"
-
-
-def at_most(value: float, limit: float, form: str = ",") -> str:
-    return f"{value:{form}} (target {limit:{form}}: {verdict(value <= limit)})"
-
-
-def at_least(value: float, limit: float, form: str = ",") -> str:
-    return f"{value:{form}} (target {limit:{form}}: {verdict(value >= limit)})"
-
-
-def ratio(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+def seconds(value: float | None) -> str:
+    return "" if value is None else f"{value:.1f}"
 
 
 def joined(blocks: Iterable[str]) -> str:
@@ -80,7 +66,7 @@ def _environment() -> str:
             0
         ]
 
-    packages = ("lmpcgen", "cvxpygen", "osqp", "daqp", "clarabel", "highspy", "tinympc")
+    packages = ("lmpcgen", "cvxpygen", "daqp", "clarabel", "highspy")
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.+)", info.read_text() if info.exists() else "")
     return (

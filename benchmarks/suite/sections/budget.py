@@ -5,17 +5,17 @@ from itertools import takewhile
 
 from suite.emulation import milliseconds
 from suite.page import table
-from suite.workshop import Workshop
+from suite.store import Store
 
 TITLE = "Cost against budget"
 RUNS = 60
 BUDGETS = (0, 4, 8, 16, 24, 32, 48, 64, 96)
 
 
-def measure(shop: Workshop) -> Iterator[str]:
-    library = shop.paper()
-    full = shop.measure(library, runs=RUNS)
-    limited = (shop.measure(library, runs=RUNS, budget=budget) for budget in BUDGETS)
+def measure(store: Store) -> Iterator[str]:
+    library = store.paper()
+    full = store.measure(library, runs=RUNS)
+    limited = (store.measure(library, runs=RUNS, budget=budget) for budget in BUDGETS)
     binding = takewhile(lambda each: each.fallbacks, limited)
     rows = [
         [

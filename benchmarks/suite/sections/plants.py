@@ -1,83 +1,55 @@
-"""The examples of more than three states, and TinyMPC beside the quadrotor."""
+"""Reach and time to a library, on real plants and on random ones."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from lmpcgen import HostController, Library
-from lmpcgen.control.simulation import make_disturbance, simulate
-from suite.emulation import INSTRUCTIONS_PER_SECOND, starts
-from suite.page import ratio, table, verdict
-from suite.peers import nominal_tinympc
-from suite.timing import Native, times
-from suite.workshop import Workshop
+import lmpcgen
+from lmpcgen import LmpcgenError, Problem
+from suite import reach
+from suite.page import seconds, table
+from suite.store import Store, example
+from suite.tightening import Loop
 
-TITLE = "Larger plants"
-NAMES = ("cartpole", "masses", "quadrotor")
-RUNS, PEER_RUNS, PEER_STEPS = 24, 48, 60
+TITLE = "Other plants"
+REAL = ("furuta", "quadtank", "rendezvous", "crazyflie100", "crazyflie500")
+RANDOM = {"random4": (4, 1), "random6": (6, 2), "random8": (8, 2), "random10": (10, 3)}
+PLANTS = (*REAL, *RANDOM)
+TUBE_SHARE = 0.25  # of the tightest constraint, in a random plant
+FASTEST_GROWTH = 0.3  # per second, of a random plant's most unstable mode
 
 
-def measure(shop: Workshop) -> Iterator[str]:
+def measure(store: Store) -> Iterator[str]:
     rows = []
-    for name in NAMES:
-        for policy in ("safe", "lmpc"):
-            library = shop.library(name, policy=policy)
-            each, problem = shop.measure(library, runs=RUNS), library.table.problem
-            work, target = each.work, None
-            if problem.dt:
-                limit = round(problem.dt / 2 * INSTRUCTIONS_PER_SECOND)
-                target = f"{limit:,}: {verdict(work.later <= limit)}"
-            counts = work.median, work.later, target, work.first
-            sizes = each.build.flash, each.ram, each.fallbacks, each.violations
-            rows.append([f"`{name}`, {policy}", problem.n, *counts, *sizes])
+    for name in filter(store.wants, PLANTS):
+        problem = example(name) if name in REAL else random_plant(*RANDOM[name])
+        rays = store.rays(problem)
+        row = [f"`{name}`", problem.n, problem.d, f"{1 / problem.dt:g}", rays.horizon]
+        try:
+            library = store.library(name, store.table(name, problem))
+        except LmpcgenError as error:
+            rows.append([*row, type(error).__name__, None, None])
+            continue
+        times = seconds(store.seconds(name)), seconds(store.seconds(library))
+        rows.append([*row, reach.summary(reach.library_reach(library, rays)), *times])
     yield (
-        f"Tube tables with all their columns, on the STM32F405, over {len(each.runs)} runs each. "
-        "The first step solves an LP from cold to find the nominal state, which later steps carry "
-        "along. The target for those is half of the sample period."
+        "With default settings, and the reach measured as above. A state without bounds is "
+        f"followed to {reach.BEYOND_STARTS} times the farthest start. The random plants are "
+        f"unstable, with Gaussian matrices and a tube that takes {TUBE_SHARE:.0%} of the tightest "
+        "constraint. Times are processor seconds."
     )
-    yield table(
-        "Problem|States|Median|Worst later step|Target|Worst first step|Flash, B|RAM, B|Fallbacks"
-        "|Violations",
-        rows,
-    )
-    with nominal_tinympc.silenced():
-        blocks = list(_beside_tinympc(shop.library("quadrotor"), shop.size(PEER_RUNS)))
-    yield from blocks
+    yield table("Plant|States|Inputs|Rate, Hz|Long horizon|Reach|Learn, s|Generate, s", rows)
 
 
-def _beside_tinympc(library: Library, count: int) -> Iterator[str]:
-    problem = library.table.problem
-    tiny, origins = (
-        nominal_tinympc.Tiny(problem),
-        starts(library.table, count, np.random.default_rng(0)),
-    )
-    rows, unit = [], None
-    for label, controller, clock in (
-        ("lmpcgen, robust LMPC", HostController(library), Native(library)),
-        ("TinyMPC, nominal", tiny, tiny),
-    ):
-        disturbance = make_disturbance(problem, "vertex", np.random.default_rng(1))
-        runs = [simulate(problem, controller, x, PEER_STEPS, disturbance) for x in origins]
-        seconds = times(clock, [run.states[:-1] for run in runs], passes=3).reshape(count, -1)
-        figures = np.array([np.median(seconds), seconds[:, 1:].max(), seconds[:, 0].max()])
-        unit = unit or figures[0]
-        states, inputs = (
-            np.vstack([getattr(r, part) for r in runs]) for part in ("states", "inputs")
-        )
-        broken = problem.X.excess(states) > 0, problem.U.excess(inputs) > 0
-        costs = np.sum(states @ problem.Q * states) + np.sum(inputs @ problem.R * inputs)
-        counts = [int(each.sum()) for each in broken]
-        rows.append([label, *map(ratio, figures / unit), *counts, f"{costs / count:,.1f}"])
-    yield (
-        "On the host, the quadrotor's library is set beside the `tinympc` package: the same "
-        f"model, weights, bounds and horizon, rho = {nominal_tinympc.RHO:g}, at most "
-        f"{nominal_tinympc.ITERATIONS} iterations, warm starts, and its default tolerances. Each "
-        f"closes its own {count} loops of {PEER_STEPS} steps, from the same starts and under the "
-        "same vertex disturbances. Every step is timed, with one call from Python and, for "
-        "TinyMPC, a line that it prints to the null device. Times are relative to lmpcgen's "
-        f"median, {1e6 * unit:.3g} µs here. The cost is the mean sum of x'Qx + u'Ru."
-    )
-    yield table(
-        "Controller|Median|Worst later step|Worst first step|x outside X|u outside U|Cost",
-        rows,
-    )
+def random_plant(n: int, d: int) -> Problem:
+    rng = np.random.default_rng([n, d])
+    Ac, Bc = rng.normal(size=(n, n)) / np.sqrt(n), rng.normal(size=(n, d))
+    Ac += (FASTEST_GROWTH - np.linalg.eigvals(Ac).real.max()) * np.eye(n)
+    state, input = (rng.uniform(0.5, 1.5, (2, size)) * [[-1], [1]] for size in (n, d))
+    sets = {"state": tuple(5 * state), "input": tuple(input)}
+
+    def plant(w: float) -> Problem:
+        return lmpcgen.make_problem(Ac=Ac, Bc=Bc, dt=0.1, disturbance=(-w, w), **sets)
+
+    trial = 1e-6
+    return plant(trial * TUBE_SHARE / (1 - Loop.of(plant(trial)).room.min()))

@@ -1,1 +1,0 @@
-"""Other solvers and controllers, set up on the same problems."""
