@@ -14,7 +14,7 @@ from suite.tightening import Loop
 DIRECTIONS = 40
 GAIN = 0.005  # a horizon is long once doubling it adds less than this share of reach
 BEYOND_STARTS = 2  # how far a state without bounds is followed
-_TRIALS = 6  # the directions that the horizon is chosen on
+_TRIALS = 6  # random directions that the horizon is chosen on, beside the axes
 _LONGEST = 8192
 _BISECTIONS = 14
 
@@ -39,7 +39,7 @@ def long_horizon_rays(loop: Loop, extent: Array) -> Rays:
     n, rng = len(loop.A), np.random.default_rng(0)
     horizon = max(16, math.ceil(loop.time_constant))
     axes, program = np.eye(n), _LongHorizon(loop, horizon, extent)
-    trials = rng.normal(size=(_TRIALS, n)) * program.reach(axes)
+    trials = np.vstack([axes, rng.normal(size=(_TRIALS, n)) * program.reach(axes)])
     before = program.reach(trials)
     while True:
         longer = _LongHorizon(loop, 2 * horizon, extent)

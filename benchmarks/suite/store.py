@@ -31,7 +31,7 @@ def rescheduled(problem: Problem, **schedule: object) -> Problem:
 
 
 class Store:
-    """`cache` keeps what does not depend on lmpcgen's methods: the yardstick, and the peer."""
+    """`cache` keeps the long-horizon reach and the peer. Empty it after changing their code."""
 
     def __init__(
         self, scratch: Path, cache: Path, tables: Path, plants: list[str] | None, quick: bool
