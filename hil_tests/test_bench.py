@@ -73,3 +73,11 @@ def test_a_fresh_controller_repeats_itself(target, corners):
         return [target.step(x)[0].tolist() for x in corners[:3]]
 
     assert answers() == answers()
+
+
+def test_the_start_answers_as_on_the_host_and_is_counted_apart(bench, target, table, corners):
+    host = HostController(bench.library)
+    for x in (corners[0], table.problem.x_op + 3 * table.scale, np.nan * corners[0]):
+        target.reset()
+        assert target.start(x) == host.start(x)
+        assert target.work == [] and (target.unit is None or target.start_work is not None)

@@ -20,15 +20,16 @@
 #define PAINT_CLEARANCE 16u       /* bytes left alone below the painter's own variable */
 #define OUT_OF_LINE __attribute__((noinline))
 
-enum { HELLO, INIT, BUDGET, STACK, STEP, SAFE_POLICY, IDLE, REPLY = 0x80, RESTARTED = 0xFF };
+/* The other commands are the library's timed calls, which hil_config.h lists. */
+enum { HELLO, INIT, BUDGET, STACK, IDLE = 6, REPLY = 0x80, RESTARTED = 0xFF };
 
 typedef HIL_API(real) Real;
 typedef HIL_API(status) (*Entry)(HIL_API(workspace) *, const Real *, Real *);
 
 typedef union {
-    Real x[HIL_STATES];
+    Real x[HIL_REQUEST_REALS];
     uint32_t budget;
-    uint8_t bytes[HIL_STATES * sizeof(Real) + TRAILER];
+    uint8_t bytes[HIL_REQUEST_REALS * sizeof(Real) + TRAILER];
 } Request;
 
 typedef struct {
@@ -132,6 +133,12 @@ static void measure(volatile Entry entry)
     outcome.ticks = hil_port_clock() - start;
 }
 
+#define CHOOSE(number, reals, function)    \
+    if (command == (number)) {             \
+        entry = (function);                \
+        expected = (reals) * sizeof(Real); \
+    }
+
 void hil_serve(hil_clock_unit unit, void *bottom, void *top)
 {
     uint8_t trailer[2] = {0, 0}; /* of the last reply */
@@ -141,19 +148,19 @@ void hil_serve(hil_clock_unit unit, void *bottom, void *top)
     for (;;) {
         const size_t size = receive();
         const uint8_t command = request.bytes[size], sequence = request.bytes[size + 1];
-        const size_t expected = command == BUDGET ? sizeof request.budget
-                                : command == STEP || command == SAFE_POLICY ? sizeof request.x
-                                                                            : 0;
         const int repeated = trailer[0] == (command | REPLY) && trailer[1] == sequence;
         uint32_t crc = CRC_START, words[2];
+        size_t expected = command == BUDGET ? sizeof request.budget : 0;
+        Entry entry = command == IDLE ? idle : NULL;
 
-        if (command > IDLE || size != expected) {
+        HIL_CALLS(CHOOSE)
+        if ((command > STACK && !entry) || size != expected) {
             continue;
         }
         trailer[0] = (uint8_t)(command | REPLY);
         trailer[1] = sequence;
-        if (command >= STEP && initialised && !repeated) {
-            measure(command == STEP ? HIL_API(step) : command == IDLE ? idle : HIL_API(safe_policy));
+        if (entry && initialised && !repeated) {
+            measure(entry);
         }
         hil_port_write(FLAG); /* only now: an interrupt-driven port would send it during the step */
         if (command == HELLO) {

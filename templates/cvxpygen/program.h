@@ -1,6 +1,15 @@
 /* One program's entry point. Included after the code that CVXPYgen wrote for it. */
 #include "driver.h"
 
+/* The gap that a solver may leave at an optimum: a share of the cost, and a floor near the goal. */
+#define OPTIMAL_WITHIN 1e-4
+#define SMALLEST_GAP 1e-6
+
+static int is_optimal(void)
+{
+    return duality_gap() <= OPTIMAL_WITHIN * fabs(CPG_Info.obj_val) + SMALLEST_GAP;
+}
+
 lmpc_program LMPC_PROGRAM;
 
 int LMPC_PROGRAM(const double *state, double *answer, double *cost)
@@ -28,5 +37,5 @@ int LMPC_PROGRAM(const double *state, double *answer, double *cost)
         }
     }
     *cost = CPG_Info.obj_val;
-    return 1;
+    return is_optimal() ? 1 : 2;
 }

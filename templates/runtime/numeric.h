@@ -1,6 +1,12 @@
 /* Arithmetic on `real`, which never widens to double. */
+#ifndef LMPC_NUMERIC_H
+#define LMPC_NUMERIC_H
+
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
+
+#include "config.h"
 
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "The guarantee rests on IEEE arithmetic: compile this file without -ffast-math."
@@ -105,3 +111,5 @@ ALWAYS_INLINE void clear(real *values, int length)
     const real value = zero();
     UNROLLED for (int i = 0; i < length; ++i) values[i] = value;
 }
+
+#endif

@@ -1,11 +1,21 @@
 /* The plant, and the way in and out of the scaled frame, in which the domain lies within +-1. */
+#ifndef LMPC_PLANT_H
+#define LMPC_PLANT_H
+
+#include "config.h"
+#include "numeric.h"
 
 #define FAR_OUTSIDE REAL(2)
+#if REAL_BYTES == 4 /* a scaled state is cut off here, so that no product with it overflows */
+#define FARTHEST REAL(1e30)
+#else
+#define FARTHEST 1e300
+#endif
 
 /* What an optimiser can report. Any plan that it reports has been verified. */
 typedef enum { NO_PLAN, PLAN_CUT_SHORT, PLAN_OPTIMAL } plan_quality;
 
-/* What safe_input returns in place of 1 when its LP solver failed and a fallback stood in. */
+/* What safe_input returns in place of 1 when its solver failed or stalled, and the input is safe. */
 enum { STOOD_IN = 2 };
 
 /* Tests define this to overwrite an optimiser's answer, or its verdict, before verification. */
@@ -30,16 +40,13 @@ ALWAYS_INLINE int scale_state(const real *measured, real *x)
     return 1;
 }
 
-/* Scales a far state and draws it in along its ray. Returns 0 if it is not finite. */
-static inline int scale_far_state(const real *measured, real *x)
+/* Scales a state of any size. Returns 0 if it is not finite. */
+ALWAYS_INLINE int scale_far_state(const real *measured, real *x)
 {
-    real size = FAR_OUTSIDE;
     for (int i = 0; i < NX; ++i) {
         if (!(measured[i] - measured[i] <= 0)) return 0;
-        x[i] = clamp((measured[i] - state_origin[i]) * state_factor[i], -VAST, VAST);
-        size = larger(size, magnitude(x[i]));
+        x[i] = clamp((measured[i] - state_origin[i]) * state_factor[i], -FARTHEST, FARTHEST);
     }
-    for (int i = 0; i < NX; ++i) x[i] *= FAR_OUTSIDE / size;
     return 1;
 }
 
@@ -73,15 +80,36 @@ ALWAYS_INLINE void unscale_input(real *u, real *applied)
         applied[i] = clamp(input_origin[i] + u[i] * input_unit[i], input_lower[i], input_upper[i]);
 }
 
-/* Whether a step from (x, u) to `next` needs a disturbance outside W. */
+/* The most that rounding adds to a scaled value: on its way in, and in a row's test. */
+ALWAYS_INLINE real rounding_of(real value, real origin)
+{
+    return ROUNDOFF * ((2 * NX + NU + 6) * magnitude(value) + 2 * magnitude(origin));
+}
+
+/* Whether a step from (x, u) to `next` needs a disturbance outside W. The room for rounding grows
+ * with the states, which may be far outside the domain. */
 static inline int leaves_W(const real *x, const real *u, const real *next)
 {
-    real w[NX];
+    real w[NX], error[NX];
     successor(x, u, w);
-    for (int i = 0; i < NX; ++i) w[i] = next[i] - w[i];
+    for (int i = 0; i < NX; ++i) {
+        if (magnitude(x[i]) >= FARTHEST) return 0; /* cut off, so w is not known */
+        w[i] = next[i] - clamp(w[i], -FARTHEST, FARTHEST);
+        error[i] = rounding_of(next[i], state_origin[i] * state_factor[i]);
+        for (int j = 0; j < NX; ++j)
+            error[i] += magnitude(plant_A[i * NX + j]) *
+                        rounding_of(x[j], state_origin[j] * state_factor[j]);
+        for (int j = 0; j < NU; ++j)
+            error[i] += magnitude(plant_B[i * NU + j]) *
+                        rounding_of(u[j], input_origin[j] / input_unit[j]);
+    }
     for (int r = 0; r < DISTURBANCE_ROWS; ++r) {
         const real *row = disturbance_rows + r * (NX + 1);
-        if (!(dot(row, w, NX) <= row[NX])) return 1;
+        real limit = row[NX];
+        for (int i = 0; i < NX; ++i) limit += magnitude(row[i]) * error[i];
+        if (!(dot(row, w, NX) <= limit)) return 1;
     }
     return 0;
 }
+
+#endif

@@ -38,8 +38,8 @@ def test_the_gain_acts_inside_the_goal_set(table):
 def test_a_failing_solver_is_survived_from_outside_the_safe_set(table, monkeypatch):
     problem, controller = table.problem, reference_controller(table)
     (start,) = 0.999 * lmpcgen.region_of_attraction(table, [[-1, 0]])
-    answers = iter([controller.best_plan(start / table.scale)])
-    monkeypatch.setattr(controller, "best_plan", lambda _: next(answers, None))
+    answers = iter([controller.hooks.best_plan(start / table.scale)] * 2)
+    monkeypatch.setattr(controller.hooks, "best_plan", lambda _: next(answers, None))
     disturbance = make_disturbance(problem, "adversarial", np.random.default_rng(0))
     run = simulate(problem, controller, start, 4, disturbance)
     assert oracles.cheapest_mix(table, run.states[1]) is None

@@ -129,3 +129,22 @@ def test_a_solver_of_a_slightly_different_problem_fails(library_of, kind, tmp_pa
     names = failed(library)
     assert "full step" in names and not names & {"files", "constants", "constraints"}
     assert table.method == "tube" or "variant N_t = 3" in names
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("if (resumed_input(", "if (optimise && resumed_input("),
+        ("return optimise || found", "return found"),
+        ("PLAN_OPTIMAL ? GUARANTEED : FELL_BACK", "PLAN_OPTIMAL ? GUARANTEED : GUARANTEED"),
+        ("u[i] = dot(recovery_gain", "u[i] = -dot(recovery_gain"),
+        ("find_first_plan(&ws->state, x)", "safe_input(&ws->state, x, ws->u)"),
+    ],
+)
+def test_another_order_of_fallbacks_fails(library_of, tmp_path, right, wrong):
+    library = copy_of(library_of("paper"), tmp_path)
+    path = library.source_folder / "lmpc/supervisor.h"
+    assert right in path.read_text()
+    path.write_text(path.read_text().replace(right, wrong))
+    sign(library)
+    assert "fallbacks" in failed(library)

@@ -14,6 +14,11 @@ from lmpcgen.methods.vertex.plan import Plan
 from runtime.kinds import starts_of
 
 
+def input_after(plan, met):
+    k, d = len(met), plan.inputs.shape[1]
+    return plan.inputs[k] + plan.gains[k * d : (k + 1) * d, : met.size] @ met.ravel()
+
+
 @pytest.fixture(scope="module")
 def optimal_plans(library_of):
     library = library_of("awkward-cvxpygen")
@@ -37,7 +42,7 @@ def worst_over_the_tree(columns, plan):
     for pushes in itertools.product(plant.W.vertices, repeat=plan.feedback_steps):
         x = plan.start
         for k, w in enumerate(pushes):
-            u = plan.input_after(np.reshape(pushes[:k], (k, plant.n)))
+            u = input_after(plan, np.reshape(pushes[:k], (k, plant.n)))
             x = plant.successor(x, u) + w
             region = columns.safe_set.facets if k + 1 == len(pushes) else plant.X
             worst = max(worst, miss(plant.U, u), miss(region, x))

@@ -100,7 +100,7 @@ def test_the_flash_budget_is_met_and_nearly_spent(learned, tmp_path):
 def test_the_sample_library_holds_todays_runtime():
     """Renew it with `make sample`."""
     sample = ROOT / "generated/scalar"
-    runtime = list((sample / "src/lmpc").rglob("*.h"))
+    runtime = [path for path in (sample / "src/lmpc").rglob("*.h") if path.name != "config.h"]
     assert runtime
     for path in runtime:
         original = ROOT / "templates/runtime" / path.relative_to(sample / "src/lmpc")

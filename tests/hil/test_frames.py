@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from lmpcgen.hil.frames import REPLY, RESTARTED, Command, Frame, Parser, encode
+from lmpcgen.library.api import FUNCTIONS
 from lmpcgen.support.tools import host_compiler
 from lmpcgen.targets.boards import find_board
 from lmpcgen.targets.project import Sources, project_files
@@ -100,3 +101,9 @@ def test_the_firmware_runs_each_intact_request_once(firmware, seed):
 
 def test_the_firmware_does_not_step_before_init(firmware):
     assert firmware(encode(Frame(Command.STEP, 9, bytes(8)))) == [Frame(RESTARTED, 9)]
+
+
+def test_the_commands_are_those_of_the_c_api():
+    listed = {function.name: function.command for function in FUNCTIONS if function.command}
+    assert listed.pop("set_budget") == Command.BUDGET
+    assert all(Command[name.upper()] == number for name, number in listed.items())

@@ -76,7 +76,8 @@ def test_theorem_2_the_cost_is_an_iss_lyapunov_function(table, rng):
     x, values, stages = sample_states(table, 1, rng, "vertices")[0], [], []
     for _ in range(5):
         u, _ = controller.step(x)
-        values.append(controller.plan.cost * plant_of(table).frame.cost if controller.plan else 0)
+        cost = controller.hooks.plan.cost if controller.source == "plan" else 0
+        values.append(cost * plant_of(table).frame.cost)
         stages.append(stage_costs(table, x[None], u[None])[0])
         x = problem.successor(x, u)
     slack = 1e-5 * table.J.max()

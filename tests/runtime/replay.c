@@ -13,13 +13,13 @@ int main(void)
     uint32_t call[4]; /* what to do, the fault, its seed, the budget */
     while (fread(call, sizeof call, 1, stdin) && fread(x, NX * sizeof(real), 1, stdin)) {
         if (call[0] == INIT) {
-            probe_start(ws);
+            probe_init(ws);
             continue;
         }
         set_fault((int)call[1], call[2]);
-        probe_budget(ws, call[3]);
-        printf("%d\n", call[0] == STEP ? probe_step_call(ws, x, u) : probe_safe_policy_call(ws, x, u));
-        (void)probe_exceeded(ws);
+        probe_set_budget(ws, call[3]);
+        printf("%d\n", call[0] == STEP ? probe_step(ws, x, u) : probe_safe_policy(ws, x, u));
+        (void)probe_disturbance_exceeded(ws);
     }
     free(ws);
     free(x);

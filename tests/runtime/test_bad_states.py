@@ -75,6 +75,7 @@ def test_a_bad_call_leaves_the_next_valid_one_as_it_was(library_of, kind):
     for seed, start in enumerate(starts_of(library, effort(library, 8, 1))):
         run = harsh_run(controller, start, 6, seed)
         controller.reset()
+        controller.start(start)
         for k, x in enumerate(run.states[:-1]):
             for glitch in bad[k % 3 :: 3]:
                 assert controller.step(glitch)[1] < 0

@@ -1,12 +1,15 @@
 """Whatever the optimiser does, the constraints hold and the status tells."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
 
+from crosscheck.damage import copy_of, rewrite_array
 from lmpcgen import Status
 from lmpcgen.methods.queries import in_goal
+from lmpcgen.methods.vertex.probe import VertexProbe
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
 from runtime.saboteur import (
     AMPLE,
@@ -138,3 +141,30 @@ def test_the_safe_policy_outlives_its_own_solver(library_of, kind):
         assert_safe(run)
         if fault == Fault.FAIL:
             assert run.statuses[0] == Status.FALLBACK
+
+
+def test_a_search_that_stalls_short_of_the_optimum_says_so(library_of, tmp_path):
+    """A strong pull towards the first guess lets the search only creep."""
+    healthy = library_of("paper")
+    library = copy_of(healthy, tmp_path)
+    rewrite_array(library, "input_units", lambda values: [value / 300 for value in values])
+    creeping, sound, stalled = VertexProbe(library), Saboteur(healthy), 0
+    creeping.set_budget(AMPLE)
+    for x in starts_of(library, 40, "interior"):
+        assert cold(sound, x)[1] == Status.OK
+        status = cold(creeping, x)[1]
+        stalled += status == Status.FALLBACK and creeping.kept_plan(100)[1] > 0
+    assert stalled
+
+
+@pytest.mark.parametrize("entry", ["step", "safe_policy"])
+def test_an_interior_point_solver_that_stops_short_says_so(library_of, tmp_path, entry):
+    healthy = library_of("awkward-cvxpygen")
+    library = copy_of(healthy, tmp_path)
+    (driver,) = library.source_folder.rglob("driver.h")
+    driver.write_text(
+        re.sub(r"tol\(1e-10\)", "tol(0.1)", driver.read_text()).replace("< 1e-6", "< 1")
+    )
+    starts = [x for x in starts_of(library, 6, "interior") if not in_goal(library.table, x)]
+    assert {cold(Saboteur(healthy), x, entry)[1] for x in starts} == {Status.OK}
+    assert Status.FALLBACK in {cold(Saboteur(library), x, entry)[1] for x in starts}

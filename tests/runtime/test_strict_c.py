@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 
+from lmpcgen.support.files import shipped
 from lmpcgen.support.tools import host_compiler
 from runtime.kinds import KINDS
 
@@ -30,3 +31,25 @@ def test_so_does_every_file_of_the_solvers(library_of, kind):
     assert len(library.sources) > 1
     for source in library.sources:
         assert complaints(library, source, "-fsyntax-only") == (0, "")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_runtime_header_compiles_alone(library_of, kind, tmp_path):
+    library = library_of(kind)
+    headers = sorted((library.source_folder / "lmpc").rglob("*.h"))
+    listed = (library.source_folder / f"{library.name}.c").read_text()
+    assert len(headers) > 5
+    for header in headers:
+        line = f'#include "{header.relative_to(library.source_folder).as_posix()}"\n'
+        assert line in listed  # which is how the certificate finds the files that it covers
+        (source := tmp_path / "alone.c").write_text(line * 2)
+        flags = "-fsyntax-only", "-Wundef", "-Wno-unused"
+        assert complaints(library, source, *flags) == (0, ""), header.name
+
+
+def test_those_kinds_use_every_runtime_header(library_of):
+    def names(folder):
+        return {path.relative_to(folder) for path in folder.rglob("*.h")}
+
+    used = set().union(*(names(library_of(kind).source_folder / "lmpc") for kind in KINDS))
+    assert names(shipped("templates") / "runtime") <= used

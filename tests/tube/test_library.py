@@ -6,7 +6,7 @@ import pytest
 import lmpcgen
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
 from lmpcgen.library.host import HostController
-from lmpcgen.methods.tube.reference import TubeController
+from lmpcgen.methods.queries import reference_controller
 from lmpcgen.methods.tube.sampling import tube_states
 from tube.plants import random_problem
 
@@ -53,7 +53,7 @@ def test_the_large_examples_follow_the_reference(generated, name):
     assert_always_ok(library)
     native, reference = (
         simulate(problem, controller, problem.learning.starts[0], 15, np.zeros_like)
-        for controller in (HostController(library), TubeController(library.table))
+        for controller in (HostController(library), reference_controller(library.table))
     )
     assert cost_of(problem, native) == pytest.approx(cost_of(problem, reference), rel=5e-4)
 

@@ -25,6 +25,9 @@ class Controller(Protocol):
 
     def reset(self) -> None: ...
 
+    def start(self, x: Array) -> Status | None:
+        """Find the first plan, before the loop. It uses up no sample."""
+
     def step(self, x: Array) -> tuple[Array, Status]: ...
 
 
@@ -46,8 +49,9 @@ class Run:
 def simulate(
     problem: Problem, controller: Controller, start: Array, steps: int, disturbance: Disturbance
 ) -> Run:
-    """Reset the controller and close the loop around the problem's plant."""
+    """Reset and start the controller, and close the loop around the problem's plant."""
     controller.reset()
+    controller.start(start)
     states, inputs = np.empty((steps + 1, problem.n)), np.empty((steps, problem.d))
     states[0], statuses = start, []
     for k in range(steps):

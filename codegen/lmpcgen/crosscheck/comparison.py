@@ -14,18 +14,42 @@ from lmpcgen.support.arrays import Array
 GUARANTEED = (Status.OK, Status.FALLBACK)
 
 
-class Comparison(ABC):
+class Conduct:
+    """What holds for any library: the statuses are right, and the constraints are kept."""
+
+    def __init__(self, probe: Probe) -> None:
+        self.probe, self.plant = probe, probe.plant
+        self.statuses, self.constraints = Tally("statuses"), Tally("constraints")
+
+    def try_bad_states(self) -> None:
+        problem = self.probe.table.problem
+        expected = {np.nan: Status.BAD_STATE, -np.inf: Status.BAD_STATE}
+        expected[float(np.finfo(self.probe.library.precision).max)] = Status.OUTSIDE
+        for value, right in expected.items():
+            for index in range(problem.n):
+                x = np.where(np.arange(problem.n) == index, value, problem.x_op)
+                for call in (self.probe.step, self.probe.safe_policy):
+                    (u, status), case = call(x), Case(x, "bad", False)
+                    self.statuses.require(status == right, f"{case}: {status.name}")
+                    self._judge_input(case, u)
+
+    def _judge_input(self, case: Case, u: Array) -> bool:
+        inside = bool(np.isfinite(u).all() and self.probe.table.problem.U.excess(u) <= 0)
+        return self.constraints.require(inside, f"{case}: u = {u} is outside U")
+
+
+class Comparison(Conduct, ABC):
     """Calls the C and tallies how its answers compare. States `y` and inputs `v` are scaled."""
 
     def __init__(self, probe: Probe, safe_optimum: Optimum) -> None:
-        self.probe, self.plant, self.safe_optimum = probe, probe.plant, safe_optimum
+        super().__init__(probe)
+        self.safe_optimum = safe_optimum
         self.has_lmpc = probe.library.policy == "lmpc"
         self.floor = cost_floor(probe.table.J / self.plant.frame.cost)
         self.safe_policy = Tally("safe policy", COST, COST_LIMIT)
         self.full_step = Tally("full step", COST, COST_LIMIT)
         self.closed_loop = Tally("closed loop", COST, COST_LIMIT)
-        self.inputs, self.statuses = Tally("unique inputs"), Tally("statuses")
-        self.constraints = Tally("constraints")
+        self.inputs = Tally("unique inputs")
 
     @property
     def tallies(self) -> list[Tally]:
@@ -50,18 +74,6 @@ class Comparison(ABC):
         elif self._judge_call(case, u, status):
             self.judge_lmpc(case, self.plant.frame.scaled_input(u), status, tally)
         return u, status
-
-    def compare_bad_states(self) -> None:
-        problem = self.probe.table.problem
-        expected = {np.nan: Status.BAD_STATE, -np.inf: Status.BAD_STATE}
-        expected[float(np.finfo(self.probe.library.precision).max)] = Status.OUTSIDE
-        for value, right in expected.items():
-            for index in range(problem.n):
-                x = np.where(np.arange(problem.n) == index, value, problem.x_op)
-                for call in (self.probe.step, self.probe.safe_policy):
-                    (u, status), case = call(x), Case(x, "bad", False)
-                    self.statuses.require(status == right, f"{case}: {status.name}")
-                    self._judge_input(case, u)
 
     @abstractmethod
     def stored_arrays(self) -> dict[str, Array]:
@@ -100,7 +112,3 @@ class Comparison(ABC):
         possible = status in GUARANTEED or (status == Status.OUTSIDE and not case.inside)
         plausible = self.statuses.require(possible, f"{case}: {status.name}")
         return self._judge_input(case, u) and plausible
-
-    def _judge_input(self, case: Case, u: Array) -> bool:
-        inside = bool(np.isfinite(u).all() and self.probe.table.problem.U.excess(u) <= 0)
-        return self.constraints.require(inside, f"{case}: u = {u} is outside U")

@@ -10,11 +10,11 @@ import numpy as np
 
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import Tally
-from lmpcgen.emit.cdata import rounded
 from lmpcgen.emit.sources import table_hash
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import MANIFEST, Library
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import rounded
 
 _REMEDY = "Generate the library again."
 

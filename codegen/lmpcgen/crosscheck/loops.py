@@ -13,20 +13,23 @@ from lmpcgen.control.simulation import (
     simulate,
 )
 from lmpcgen.crosscheck.cases import Case
-from lmpcgen.crosscheck.comparison import GUARANTEED, Comparison
+from lmpcgen.crosscheck.comparison import GUARANTEED, Comparison, Conduct
 from lmpcgen.support.arrays import Array
 
 _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "adversarial", "random")
 
 
 @dataclass(frozen=True, eq=False)
-class _Judged:
+class Judged:
     """A Controller that has the comparison judge each step, warm starts and all."""
 
     comparison: Comparison
 
     def reset(self) -> None:
         self.comparison.reset()
+
+    def start(self, x: Array) -> Status:
+        return self.comparison.probe.start(x)
 
     def step(self, x: Array) -> tuple[Array, Status]:
         return self.comparison.compare_step(
@@ -35,34 +38,30 @@ class _Judged:
 
 
 def close_loops(
-    comparison: Comparison,
+    conduct: Conduct,
+    controller: Controller,
     starts: list[Case],
     steps: int,
     rng: np.random.Generator,
-    *,
-    judged: bool,
 ) -> None:
-    """From states of the safe set. Only `judged` steps are compared with the reference."""
-    problem = comparison.probe.table.problem
-    controller: Controller = _Judged(comparison) if judged else comparison.probe
+    """From states of the safe set, with the probe or with a `Judged` one."""
+    problem = conduct.probe.table.problem
     for index, start in enumerate(starts):
         kind = _KINDS[index % len(_KINDS)]
         run = simulate(problem, controller, start.x, steps, make_disturbance(problem, kind, rng))
         where = f"from {start} under {kind} disturbances"
-        if comparison.probe.table.margin:
+        if conduct.probe.table.margin:
             kept = all(status in GUARANTEED for status in run.statuses)
-            comparison.statuses.require(kept, f"{where}: the guarantee was lost")
-            comparison.constraints.require(not run.violations, f"{where}: a constraint was broken")
+            conduct.statuses.require(kept, f"{where}: the guarantee was lost")
+            conduct.constraints.require(not run.violations, f"{where}: a constraint was broken")
         else:
-            comparison.constraints.require(
-                _holds_to_rounding(comparison, run), f"{where}: x left X"
-            )
+            conduct.constraints.require(_holds_to_rounding(conduct, run), f"{where}: x left X")
 
 
-def _holds_to_rounding(comparison: Comparison, run: Run) -> bool:
+def _holds_to_rounding(conduct: Conduct, run: Run) -> bool:
     """Without a margin, all that is claimed: X holds roughly, while the status says so."""
-    plant = comparison.plant
+    plant = conduct.plant
     guaranteed = np.array([status in GUARANTEED for status in run.statuses])
     excess = plant.X.excess(plant.frame.scaled_state(run.states[1:][guaranteed]))
     gain = 1 + np.abs(np.c_[plant.A, plant.B]).sum(axis=1).max()
-    return bool((excess <= plant.n * gain * comparison.probe.input_slack).all())
+    return bool((excess <= plant.n * gain * conduct.probe.input_slack).all())

@@ -4,13 +4,16 @@ import numpy as np
 
 from lmpcgen.control.plant import plant_of
 from lmpcgen.control.rounding import tolerances
-from lmpcgen.emit.cdata import rounded
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import shipped
+from lmpcgen.support.grid import rounded
 
-_DECLARATIONS = "size_t probe_constants(int, const REAL **);"
+_DECLARATIONS = """
+size_t probe_constants(int, const REAL **);
+int probe_hook(int, void *, const REAL *, uint32_t, REAL *);
+"""
 REFERENCE_ACCURACY = 1e-7  # of a point that the reference's solvers return
 
 
@@ -19,11 +22,13 @@ class Probe(HostController):
 
     declarations = ""  # of what else templates/runtime/METHOD/check.c defines
 
-    def __init__(self, library: Library) -> None:
+    def __init__(self, library: Library, *, inside: bool = True) -> None:
+        """Without `inside`, it has the public API alone, which suits any release's runtime."""
         self.table = library.table
-        source = shipped("templates") / "runtime" / self.table.method / "check.c"
-        declarations = _DECLARATIONS + self.declarations
-        super().__init__(library, postlude=source.read_text("utf-8"), declarations=declarations)
+        runtime = shipped("templates") / "runtime"
+        sources = [runtime / "check.c", runtime / self.table.method / "check.c"] if inside else []
+        postlude = "".join(source.read_text("utf-8") for source in sources)
+        super().__init__(library, postlude=postlude, declarations=_DECLARATIONS + self.declarations)
         self.plant = plant_of(self.table, binary=True)
         self.tolerance = tolerances(self.plant, library.precision)
         frame, roundoff = self.plant.frame, self.tolerance.roundoff

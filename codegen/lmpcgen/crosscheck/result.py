@@ -23,6 +23,7 @@ class Finding:
     limit: float | None
     unsolved: int  # cases in which the reference has a solution, and the C gave up
     failures: tuple[str, ...]  # the first few
+    remark: str = ""
 
     def lines(self) -> list[str]:
         text = f"{self.count:,} compared"
@@ -30,6 +31,8 @@ class Finding:
             text += f", {self.measure} at most {self.worst:.1e} (limit {self.limit:.0e})"
         if self.unsolved:
             text += f", {self.unsolved} unsolved"
+        if self.remark:
+            text += f": {self.remark}"
         head = f"  {'ok' if self.passed else 'FAILED':8}{self.name:20}{text}"
         return [head, *(f"{'':10}{failure}" for failure in self.failures)]
 
@@ -45,6 +48,7 @@ class Tally:
     values: list[float] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     unsolved: list[str] = field(default_factory=list)
+    remark: str = ""
 
     def require(self, holds: bool, failure: str) -> bool:
         self.count += 1
@@ -79,6 +83,7 @@ class Tally:
             limit=self.limit,
             unsolved=len(self.unsolved),
             failures=tuple(failures),
+            remark=self.remark,
         )
 
 
@@ -87,6 +92,7 @@ class CheckResult:
     """The compiled library, set against its table and against the cvxpy reference."""
 
     findings: tuple[Finding, ...]
+    constraints_only: bool = False  # its runtime is an earlier release's
 
     @property
     def passed(self) -> bool:
@@ -102,6 +108,11 @@ class CheckResult:
     def headline(self) -> str:
         if not self.passed:
             return ", ".join(finding.name for finding in self.findings if not finding.passed)
+        if self.constraints_only:
+            return (
+                "constraints alone, as an earlier lmpcgen made this library. "
+                "Generate it again to compare its costs too"
+            )
         count = sum(finding.count for finding in self.findings if finding.measure == COST)
         return f"{count:,} costs within {self.cost_gap or 0:.1e} of cvxpy's"
 

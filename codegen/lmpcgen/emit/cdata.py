@@ -7,20 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lmpcgen.errors import InputError
-from lmpcgen.support.arrays import Array
-
-
-def rounded(values: ArrayLike, precision: str) -> Array:
-    """The values as the C will hold them."""
-    with np.errstate(over="ignore"):
-        return np.asarray(values, dtype=float).astype(precision).astype(float)
-
-
-def rounded_towards(values: ArrayLike, precision: str, direction: float) -> Array:
-    """Rounded down (direction -1) or up (+1), for limits that must not move outwards."""
-    exact, near = np.asarray(values, dtype=float), rounded(values, precision).astype(precision)
-    stepped = np.nextafter(near, np.array(direction * np.inf, dtype=precision))
-    return np.where((near - exact) * direction < 0, stepped, near).astype(float)
+from lmpcgen.support.grid import rounded
 
 
 @dataclass(frozen=True)

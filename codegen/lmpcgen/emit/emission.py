@@ -24,7 +24,7 @@ class Emission:
     """A method's share of a library."""
 
     data: CData
-    runtime: list[str]  # headers under templates/runtime, in the order of inclusion
+    runtime: list[str]  # every header that it needs under templates/runtime, METHOD/policy.h last
     sizes: dict[str, int]  # for templates/runtime/METHOD/state.h.j2
     limits: list[tuple[str, int, str]]  # for the public header: macro suffix, value, meaning
     budget: int | None = None  # the default work budget, if there is an optimiser

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmpcgen.control.inputs import input_limits
 from lmpcgen.control.plant import plant_of
-from lmpcgen.emit.cdata import rounded, rounded_towards
 from lmpcgen.emit.emission import Emission
-from lmpcgen.emit.plant_data import input_limits
+from lmpcgen.library.api import FUNCTIONS
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.files import shipped
+from lmpcgen.support.grid import rounded, rounded_towards
 from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
@@ -52,7 +53,7 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
     limits = list(emission.limits)
     if library.budget is not None:
         limits.append(("DEFAULT_BUDGET", library.budget, f"until {name}_set_budget changes it"))
-    runtime = ["plant.h", *emission.runtime, "supervisor.h"]
+    runtime = ["numeric.h", "plant.h", *emission.runtime, "supervisor.h"]
     values = {
         "name": name,
         "NAME": name.upper(),
@@ -72,14 +73,16 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
         "sizes": emission.sizes,
         "data": emission.data,
         "runtime": runtime,
+        "functions": FUNCTIONS,
         "has_solver": bool(emission.programs),
     }
     files = {
         f"src/{name}.h": render("controller.h.j2", **values),
         f"src/{name}.c": render("controller.c.j2", **values),
         f"src/{name}_tables.h": render("tables.h.j2", **values),
+        "src/lmpc/config.h": render("config.h.j2", **values),
     }
-    for header in ["numeric.h", *runtime]:
+    for header in runtime:
         files[f"src/lmpc/{header}"] = (shipped("templates") / "runtime" / header).read_text("utf-8")
     return files
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lmpcgen.hil.compare import against_host, against_python
 from lmpcgen.hil.result import HilResult, TargetRun
 from lmpcgen.hil.target import BAUD, Target, open_target
 from lmpcgen.library.folder import Library, open_library
+from lmpcgen.methods.interface import Place
 from lmpcgen.methods.queries import in_goal, run_cost
 from lmpcgen.methods.starts import sample_states
 from lmpcgen.problem.logs import write_log
@@ -26,12 +26,7 @@ from lmpcgen.targets.boards import default_board, find_board
 
 # Both are taken in turn. Their lengths share no factor, so every pairing comes up.
 _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "random", "adversarial")
-_PLACES: tuple[Literal["vertices", "boundary", "interior"], ...] = (
-    "vertices",
-    "interior",
-    "boundary",
-    "vertices",
-)
+_PLACES: tuple[Place, ...] = ("vertices", "interior", "boundary", "vertices")
 _RUNS_AND_STEPS = {"native": (24, 30), "cvxpygen": (4, 12)}  # an interior-point step is slow
 _MOST_STEPS = 10**7
 
@@ -110,7 +105,8 @@ def loops_from(
         disturbance = make_disturbance(table.problem, kind, rng)
         run = simulate(table.problem, target, start, steps, disturbance)
         inside = tuple(bool(in_goal(table, x)) for x in run.states[:-1])
-        done.append(TargetRun(run, kind, tuple(target.work), inside, run_cost(table, run)))
+        work, cost = tuple(target.work), run_cost(table, run)
+        done.append(TargetRun(run, kind, work, inside, cost, target.start_work))
     return tuple(done)
 
 

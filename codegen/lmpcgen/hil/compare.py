@@ -50,6 +50,7 @@ def against_python(library: Library, runs: Sequence[Run]) -> PythonComparison:
 
 def _replay(controller: Controller, run: Run) -> tuple[Array, list[Status]]:
     controller.reset()
+    controller.start(run.states[0])
     answers = [controller.step(x) for x in run.states[:-1]]
     return np.array([u for u, _ in answers]), [status for _, status in answers]
 

@@ -12,6 +12,8 @@ _LONGEST = 4096  # beyond this, a run of bytes without a flag is noise
 
 
 class Command(IntEnum):
+    """Those that call the library have the numbers of `library.api`."""
+
     HELLO = 0
     INIT = 1
     BUDGET = 2
@@ -19,6 +21,7 @@ class Command(IntEnum):
     STEP = 4
     SAFE_POLICY = 5
     IDLE = 6  # times an empty function
+    START = 7
 
 
 class Frame(NamedTuple):

@@ -21,6 +21,7 @@ class TargetRun:
     work: tuple[int | None, ...]
     in_goal: tuple[bool, ...]
     cost: float
+    start_work: int | None = None  # of NAME_start, before the loop
 
     def as_dict(self, with_steps: bool) -> dict[str, Any]:
         totals = {
@@ -45,8 +46,9 @@ class Work:
     steps: int
     median: int
     worst: int
-    first: int | None  # the worst first step of a run, which starts cold
+    first: int | None  # the worst first step of a run
     later: int | None  # the worst of the others
+    start: int | None  # the worst NAME_start, which is no step: the loop is not yet running
 
     @staticmethod
     def of(runs: tuple[TargetRun, ...]) -> "Work | None":
@@ -64,6 +66,7 @@ class Work:
             worst=max(work for _, work in counted),
             first=max((work for k, work in counted if k == 0), default=None),
             later=max((work for k, work in counted if k > 0), default=None),
+            start=max(filter(None, (run.start_work for run in runs)), default=None),
         )
 
 
@@ -169,6 +172,7 @@ class HilResult:
         where = f"emulated {self.board}" if self.emulated else f"{self.board} at {self.port}"
         verdict = "passed" if self.passed else f"FAILED ({'; '.join(self.failures)})"
         statuses = ", ".join(f"{count:,} {name}" for name, count in self.statuses.items() if count)
+        start = self.work and self.work.start
         sizes = {"flash": self.flash, "static RAM": self.ram, "stack": self.stack}
         rows = {
             "steps": f"{self.steps:,} in {len(self.runs)} runs: {statuses}",
@@ -178,6 +182,7 @@ class HilResult:
             f"{self.python.input_deviation:.2g} (optimal inputs may differ)",
             "vs host C": f"inputs within {self.host_deviation:.2g} of their range",
             "work": self._work_text(),
+            "start": f"at worst {start:,} {self.unit}, before the loop" if start else "",
             "period": self._period_text(),
             "memory": ", ".join(f"{size:,} B {name}" for name, size in sizes.items() if size),
             "link": f"recovered from {self.restarts} restarts" if self.restarts else "",

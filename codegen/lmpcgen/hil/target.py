@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lmpcgen.control.simulation import Status
 from lmpcgen.emit.sources import table_hash
@@ -35,8 +36,9 @@ _REFLASH = "Flash this library with `lmpcgen build --upload`."
 class Target:
     """A `Controller` at the far end of a serial line. Get one from `open_target` or `connect`.
 
-    `work` has one entry for each call since `reset`, in `unit`: from the function's first
-    instruction to its return. If the target's clock does not run, `unit` is None and so is each.
+    `work` has one entry for each step since `reset`, in `unit`: from the function's first
+    instruction to its return. `start_work` is that of the start. If the target's clock does not
+    run, `unit` is None and so is each.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Target:
     ) -> None:
         self.build, self.link = build, Link(line)
         self.work: list[int | None] = []
+        self.start_work: int | None = None
         self.restarts = 0  # that were recovered from
         self._sources, self._timeout = sources, timeout
         self._entry = Command.STEP if entry == "step" else Command.SAFE_POLICY
@@ -66,10 +69,24 @@ class Target:
 
     def reset(self) -> None:
         """Call NAME_init. A budget that was set stays set."""
-        self._history, self.work = [], []
+        self._history, self.work, self.start_work = [], [], None
         self._change(Command.INIT)
         if self._budget is not None:
             self.set_budget(self._budget)
+
+    def start(self, x: Array, u: Array | None = None) -> Status | None:
+        """Call NAME_start, or return None if the library has none.
+
+        Without u, the input that is acting is the operating point's.
+        """
+        if "start" not in self._sources.functions:
+            return None
+        rest = self._sources.u_op or np.zeros(self._sources.d)
+        acting = self._packed("u", rest if u is None else u, self._sources.d)
+        reply = self._change(Command.START, self._packed("x", x, self._sources.n) + acting)
+        ticks, _, status = self._outcome(reply)
+        self.start_work = self._work(ticks)
+        return status
 
     def step(self, x: Array) -> tuple[Array, Status]:
         return self._call(self._entry, x)
@@ -94,17 +111,23 @@ class Target:
         return int(used) or None
 
     def _call(self, command: Command, x: Array) -> tuple[Array, Status]:
+        reply = self._change(command, self._packed("x", x, self._sources.n))
+        ticks, u, status = self._outcome(reply)
+        self.work.append(self._work(ticks))
+        return u, status
+
+    def _packed(self, field: str, values: ArrayLike, count: int) -> bytes:
         with np.errstate(over="ignore"):  # beyond the target's range is infinite there
-            state = np.asarray(x, dtype=self._real)
-        if state.shape != (self._sources.n,):
-            raise InputError(f"x: expected {self._sources.n} numbers, not shape {state.shape}.")
-        ticks, u, status = self._outcome(self._change(command, state.tobytes()))
+            reals = np.asarray(values, dtype=self._real)
+        if reals.shape != (count,):
+            raise InputError(f"{field}: expected {count} numbers, not shape {reals.shape}.")
+        return reals.tobytes()
+
+    def _work(self, ticks: int) -> int | None:
         if self._scale:
             count = round(ticks / self._scale) - round(self._overhead / self._scale)
-            self.work.append(count + _IDLE_INSTRUCTIONS)
-        else:
-            self.work.append(max(ticks - self._overhead, 0) if self.unit else None)
-        return u, status
+            return count + _IDLE_INSTRUCTIONS
+        return max(ticks - self._overhead, 0) if self.unit else None
 
     def _outcome(self, reply: bytes) -> tuple[int, Array, Status]:
         try:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from lmpcgen.errors import InputError
+from lmpcgen.library.api import Function, offered_by
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.files import PathLike, write_atomically
 
@@ -46,6 +47,14 @@ class Library:
     @property
     def sources(self) -> list[Path]:
         return sorted(self.source_folder.rglob("*.c"))
+
+    @property
+    def functions(self) -> dict[str, Function]:
+        """What its header declares."""
+        header = self.source_folder / f"{self.name}.h"
+        return offered_by(
+            self.name, header.read_text("utf-8", "replace") if header.is_file() else ""
+        )
 
     def record(self, stage: str, result: dict[str, Any]) -> None:
         """Keep a stage's result for the report."""

@@ -17,15 +17,7 @@ from lmpcgen.support.files import PathLike
 from lmpcgen.support.render import render
 from lmpcgen.support.tools import host_compiler
 
-_DECLARATIONS = """
-size_t probe_workspace_size(void);
-int probe_sizes(void);
-void probe_start(void *);
-int probe_step_call(void *, const REAL *, REAL *);
-int probe_safe_policy_call(void *, const REAL *, REAL *);
-void probe_budget(void *, uint32_t);
-int probe_exceeded(const void *);
-"""
+_DECLARATIONS = "size_t probe_workspace_size(void); int probe_sizes(void);"
 _loaded: dict[str, tuple[Any, Any]] = {}
 
 
@@ -54,7 +46,8 @@ class HostController:
         self._x = np.zeros(problem.n, dtype=self.library.precision)
         self._u = np.zeros(problem.d, dtype=self.library.precision)
         self._arguments = self.workspace, self.pointer(self._x), self.pointer(self._u)
-        self._entry = getattr(self.lib, f"probe_{entry}_call")
+        self._entry = getattr(self.lib, f"probe_{entry}")
+        self._has_start = "start" in self.library.functions
         self._budget: int | None = None
         self.reset()
 
@@ -63,31 +56,51 @@ class HostController:
         return self.ffi.from_buffer(f"{_real(self.library)}[]", array)
 
     def reset(self) -> None:
-        self.lib.probe_start(self.workspace)
+        """NAME_init."""
+        self.lib.probe_init(self.workspace)
         if self._budget is not None:
             self.set_budget(self._budget)
 
+    def start(self, x: Array, u: Array | None = None) -> Status:
+        """NAME_start: find the first plan, and say whether the state x (n values) is served.
+
+        u (d values) is the input that is acting, by default the operating point's.
+        """
+        _fill(self._u, self.library.table.problem.u_op if u is None else u, "u", "inputs")
+        if self._has_start:
+            return self._call(self.lib.probe_start, x)[1]
+        status = self.step(x)[1]  # in a library of an earlier release, the first step does the work
+        self.reset()
+        return min(status, Status.OK)
+
     def step(self, x: Array) -> tuple[Array, Status]:
+        """The input (d values) and its status for the state x (n values), in the user's units."""
         return self._call(self._entry, x)
 
     def safe_policy(self, x: Array) -> tuple[Array, Status]:
-        return self._call(self.lib.probe_safe_policy_call, x)
+        """As `step`, with no optimiser."""
+        return self._call(self.lib.probe_safe_policy, x)
 
     def set_budget(self, budget: int) -> None:
         """Limit the optimiser's work per step. It outlasts `reset`."""
         self._budget = budget
-        self.lib.probe_budget(self.workspace, budget)
+        self.lib.probe_set_budget(self.workspace, budget)
 
     def disturbance_exceeded(self) -> bool:
-        return bool(self.lib.probe_exceeded(self.workspace))
+        """Whether the disturbance between the last two steps left W."""
+        return bool(self.lib.probe_disturbance_exceeded(self.workspace))
 
     def _call(self, function: Any, x: Array) -> tuple[Array, Status]:
-        if np.size(x) != len(self._x):
-            raise InputError(f"x: got {np.size(x)} numbers for {len(self._x)} states.")
-        with np.errstate(over="ignore"):
-            self._x[:] = np.ravel(x)
+        _fill(self._x, x, "x", "states")
         status = Status(function(*self._arguments))
         return self._u.astype(float), status
+
+
+def _fill(buffer: np.ndarray, values: Array, field: str, what: str) -> None:
+    if np.size(values) != len(buffer):
+        raise InputError(f"{field}: got {np.size(values)} numbers for {len(buffer)} {what}.")
+    with np.errstate(over="ignore"):
+        buffer[:] = np.ravel(values)
 
 
 def _real(library: Library) -> str:
@@ -97,8 +110,16 @@ def _real(library: Library) -> str:
 def _load(library: Library, prelude: str, postlude: str, declarations: str) -> tuple[Any, Any]:
     from cffi import FFI
 
-    name = library.name
-    probe = render("probe.c.j2", name=name, NAME=name.upper(), prelude=prelude, postlude=postlude)
+    name, functions = library.name, list(library.functions.values())
+    declarations += "".join(f"{function.probe('REAL')};" for function in functions)
+    probe = render(
+        "probe.c.j2",
+        functions=functions,
+        name=name,
+        NAME=name.upper(),
+        prelude=prelude,
+        postlude=postlude,
+    )
     digest = hashlib.sha256((probe + declarations).encode())
     for path in sorted(library.source_folder.rglob("*")):
         digest.update(path.read_bytes() if path.is_file() else b"")

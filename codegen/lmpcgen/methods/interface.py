@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 
+from lmpcgen.control.inputs import InputLimits
 from lmpcgen.control.plant import Plant, plant_of
-from lmpcgen.control.simulation import Controller, Disturbance, Policy
+from lmpcgen.control.simulation import Disturbance, Policy
+from lmpcgen.control.supervisor import Hooks, Supervisor
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.learning.learner import Engine, Learner
+from lmpcgen.learning.recovery import recovery_gain
 from lmpcgen.learning.scaling import Setup, learning_plant
 from lmpcgen.library.folder import Library
 from lmpcgen.support.arrays import Array
@@ -99,8 +102,14 @@ class Method(ABC):
     # Control
 
     @abstractmethod
-    def reference(self, policy: Policy) -> Controller:
-        """The controller in Python, which defines what the C must do."""
+    def hooks(self, policy: Policy) -> Hooks:
+        """Its side of the supervisor, in Python, which defines what the C must do."""
+
+    def reference(self, policy: Policy) -> Supervisor:
+        """The whole controller in Python."""
+        table = self.table
+        limits = InputLimits.of(table.problem, plant_of(table, binary=True), "float64")
+        return Supervisor(self.hooks(policy), limits, recovery_gain(table), policy)
 
     def safe_inputs(self, y: Array) -> Array:
         """The safe policy's first input from each state of the safe set."""

@@ -5,7 +5,8 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmpcgen.control.simulation import Controller, Policy, Run
+from lmpcgen.control.simulation import Policy, Run
+from lmpcgen.control.supervisor import Supervisor
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.methods.choice import method_of
@@ -18,7 +19,7 @@ DIRECTIONS = 64
 _VAST = 1e100  # stands for a state that is not finite, and survives scaling
 
 
-def reference_controller(table: Table, policy: Policy = "lmpc") -> Controller:
+def reference_controller(table: Table, policy: Policy = "lmpc") -> Supervisor:
     """The table's controller in Python."""
     if policy not in get_args(Policy):
         raise InputError(f"policy: {policy!r} is not known. Use lmpc or safe.")

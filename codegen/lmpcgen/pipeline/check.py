@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from lmpcgen.crosscheck.cases import draw_cases
-from lmpcgen.crosscheck.comparison import Comparison
+from lmpcgen.crosscheck.cases import Case, draw_cases
+from lmpcgen.crosscheck.comparison import Comparison, Conduct
+from lmpcgen.crosscheck.fallbacks import compare_fallbacks
 from lmpcgen.crosscheck.integrity import check_constants, check_files
-from lmpcgen.crosscheck.loops import close_loops
+from lmpcgen.crosscheck.loops import Judged, close_loops
+from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import CheckResult, Tally
 from lmpcgen.errors import CheckError
 from lmpcgen.library.folder import Library, open_library
@@ -20,6 +22,7 @@ from lmpcgen.support.progress import track
 _PER_PLACE = 8
 _JUDGED_RUNS, _JUDGED_STEPS = 3, 8
 _RUNS_AND_STEPS = {"native": (32, 40), "cvxpygen": (6, 15)}  # an interior-point step is slow
+_FALLBACK_RUNS = {"native": 48, "cvxpygen": 5}
 _AMPLE_BUDGET = 100_000
 
 
@@ -29,41 +32,53 @@ def check(library: Library | PathLike) -> CheckResult:
     A fault that is found makes the result's `passed` false; it is not raised.
     """
     library = replace(open_library(library))  # forgets a table that was read before
-    tallies = _tallies(library, np.random.default_rng(0))
-    result = CheckResult(tuple(tally.finding() for tally in tallies if tally.count))
+    # An earlier release's runtime has other private functions, which no comparison can reach.
+    is_current = "start" in library.functions
+    tallies = _tallies(library, is_current, np.random.default_rng(0))
+    findings = tuple(tally.finding() for tally in tallies if tally.count)
+    result = CheckResult(findings, constraints_only=not is_current)
     library.record("check", result.as_dict())
     return result
 
 
-def _tallies(library: Library, rng: np.random.Generator) -> list[Tally]:
+def _tallies(library: Library, is_current: bool, rng: np.random.Generator) -> list[Tally]:
     # C that has been damaged may crash or hang, so it is not run.
     files = check_files(library)
     if files.failures:
         return [files]
+    table = library.table
     try:
-        comparison = method_of(library.table).comparison(library)
+        if is_current:
+            conduct: Conduct = method_of(table).comparison(library)
+        else:
+            conduct = Conduct(Probe(library, inside=False))
     except CheckError as error:
         files.require(False, str(error))
         return [files]
-    constants = check_constants(comparison.probe, comparison.stored_arrays())
-    if constants.failures:
-        return [files, constants]
-    return [files, constants, *_compare(comparison, rng)]
+    tallies = [files]
+    if isinstance(conduct, Comparison):
+        tallies.append(check_constants(conduct.probe, conduct.stored_arrays()))
+        if tallies[-1].failures:
+            return tallies
+    cases = draw_cases(table, _PER_PLACE, partial(sample_states, table, _PER_PLACE, rng))
+    shuffled = [cases[index] for index in rng.permutation(len(cases))]
+    runs, steps = _RUNS_AND_STEPS[library.backend]
+    close_loops(conduct, conduct.probe, [c for c in shuffled if c.inside][:runs], steps, rng)
+    conduct.try_bad_states()
+    if isinstance(conduct, Comparison):
+        return tallies + _compare(conduct, shuffled, rng)
+    return [*tallies, conduct.statuses, conduct.constraints]
 
 
-def _compare(comparison: Comparison, rng: np.random.Generator) -> list[Tally]:
+def _compare(comparison: Comparison, cases: list[Case], rng: np.random.Generator) -> list[Tally]:
     probe = comparison.probe
-    cases = draw_cases(
-        probe.table, _PER_PLACE, partial(sample_states, probe.table, _PER_PLACE, rng)
-    )
-    inside = [cases[index] for index in rng.permutation(len(cases)) if cases[index].inside]
-    # First as shipped. Then a small budget is lifted, or it would hide the optimiser.
-    runs, steps = _RUNS_AND_STEPS[probe.library.backend]
-    close_loops(comparison, inside[:runs], steps, rng, judged=False)
-    comparison.compare_bad_states()
+    # A small budget is lifted, or it would hide the optimiser.
     probe.set_budget(max(probe.library.budget or 0, _AMPLE_BUDGET))
     for case in track(cases, "Comparing with cvxpy"):
         comparison.compare(case)
-    far = [case for case in inside if case.place in ("boundary", "vertex")]
-    close_loops(comparison, far[:_JUDGED_RUNS], _JUDGED_STEPS, rng, judged=True)
-    return comparison.tallies
+    far = [case for case in cases if case.place in ("boundary", "vertex")]
+    close_loops(comparison, Judged(comparison), far[:_JUDGED_RUNS], _JUDGED_STEPS, rng)
+    # Just past the safe set, only a plan keeps the guarantee, so those states go first.
+    starts = sorted(cases, key=lambda case: case.place != "past the boundary")
+    starts = starts[: _FALLBACK_RUNS[probe.library.backend]]
+    return [*comparison.tallies, compare_fallbacks(probe, starts, rng)]

@@ -96,7 +96,7 @@ def _assemble(
     table = full if columns is None else thin(full, int(columns))
     table = method_of(table).as_shipped(options.precision)
     plant = plant_of(table, binary=True)
-    emission = method_of(table).emit(plant, options, plant_data(table.problem, plant, options))
+    emission = method_of(table).emit(plant, options, plant_data(table, plant, options))
     if budget is not None and emission.budget is None:
         raise InputError("budget: this library has no optimiser to limit. Leave the budget out.")
     notes = [note for note in table.notes if note not in full.notes] + emission.notes

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Literal
 
 from lmpcgen.errors import InputError
+from lmpcgen.library.api import Function, offered_by
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.names import check_name
 from lmpcgen.support import tools
 from lmpcgen.support.files import shipped
 from lmpcgen.support.render import render
 from lmpcgen.targets.boards import Board
+from lmpcgen.targets.calls import timed_calls
 from lmpcgen.targets.stock import StockBoard
 
 Files = dict[str, bytes]  # by relative path
@@ -29,13 +31,19 @@ class Sources:
     d: int
     precision: Literal["float32", "float64"]
     table_hash: str = ""  # empty if the header has none
+    u_op: tuple[float, ...] = ()  # the operating point's input, if it is known
 
     @staticmethod
     def of(library: Library) -> "Sources":
         problem = library.table.problem
         sizes = problem.n, problem.d
         return Sources(
-            library.source_folder, library.name, *sizes, library.precision, library.table_hash
+            library.source_folder,
+            library.name,
+            *sizes,
+            library.precision,
+            library.table_hash,
+            tuple(problem.u_op),
         )
 
     @cached_property
@@ -44,6 +52,11 @@ class Sources:
         if not (self.folder / f"{self.name}.h").is_file():
             raise InputError(f"{self.folder} has no {self.name}.h. Run `lmpcgen generate` again.")
         return read_folder(self.folder)
+
+    @cached_property
+    def functions(self) -> dict[str, Function]:
+        """What the header declares."""
+        return offered_by(self.name, self.files[f"{self.name}.h"].decode(errors="replace"))
 
     @property
     def stack(self) -> int:
@@ -63,7 +76,10 @@ def project_files(sources: Sources, board: Board | StockBoard) -> Files:
     files = _under("src/controller", sources.files)
     for folder in (firmware / "hil", *(firmware / "ports" / port for port in board.ports)):
         files |= _under("src/hil", read_folder(folder))
-    files["src/hil/hil_config.h"] = render("firmware/hil_config.h.j2", sources=sources).encode()
+    sizes = {"NX": sources.n, "NY": sources.n, "NU": sources.d}
+    calls = timed_calls(sources.functions.values(), sizes)
+    config = render("firmware/hil_config.h.j2", sources=sources, calls=calls)
+    files["src/hil/hil_config.h"] = config.encode()
     if isinstance(board, StockBoard):
         settings = render("firmware/stock.ini.j2", board=board)
     else:

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from lmpcgen.errors import CheckError
+from lmpcgen.library.api import FUNCTIONS
 from lmpcgen.support import tools
 from lmpcgen.support.files import PathLike
 from lmpcgen.targets.boards import BOARDS
@@ -23,9 +24,9 @@ def library_flash(folder: PathLike) -> int:
     with tempfile.TemporaryDirectory(prefix="lmpcgen-") as scratch:
         elf = Path(scratch) / "library.elf"
         api = [
-            f"-Wl,--undefined={header.stem}_{function}"
+            f"-Wl,--undefined={header.stem}_{function.name}"
             for header in source.glob("*.h")
-            for function in ("init", "step", "safe_policy", "set_budget", "disturbance_exceeded")
+            for function in FUNCTIONS
         ]
         flags = [*board.machine, "-std=c99", "-O2", "-ffunction-sections", "-fdata-sections"]
         link = ["-nostartfiles", "-Wl,--entry=0", "-Wl,--gc-sections", *api, "-lm"]

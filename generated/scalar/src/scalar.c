@@ -3,25 +3,23 @@
  */
 #include "scalar.h"
 
-typedef scalar_real real;
-typedef scalar_workspace workspace;
-typedef scalar_private_state policy_state;
-#define PRIVATE_TYPE(kind) scalar_private_##kind
-#define REAL_BYTES 4
-#define HAS_OPTIMISER 0
-
-#include "scalar_tables.h"
-
+#include "lmpc/config.h"
 #include "lmpc/numeric.h"
 #include "lmpc/plant.h"
 #include "lmpc/vertex/mix.h"
 #include "lmpc/vertex/locate_on_line.h"
 #include "lmpc/vertex/safe_policy.h"
+#include "lmpc/vertex/policy.h"
 #include "lmpc/supervisor.h"
 
 void scalar_init(scalar_workspace *ws)
 {
-    start_supervisor(ws, 0);
+    init_supervisor(ws);
+}
+
+scalar_status scalar_start(scalar_workspace *ws, const scalar_real *x, const scalar_real *u)
+{
+    return (scalar_status)start_loop(ws, x, u);
 }
 
 scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_real *u)
@@ -31,7 +29,7 @@ scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_rea
 
 scalar_status scalar_safe_policy(scalar_workspace *ws, const scalar_real *x, scalar_real *u)
 {
-    return scalar_step(ws, x, u);
+    return (scalar_status)supervise_safely(ws, x, u);
 }
 
 void scalar_set_budget(scalar_workspace *ws, uint32_t budget)

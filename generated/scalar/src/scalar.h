@@ -16,6 +16,7 @@ extern "C" {
 
 #define SCALAR_NX 1
 #define SCALAR_NU 1
+#define SCALAR_NY 1 /* values that a step reads */
 #define SCALAR_TABLE_HASH "dee8222cd53c987b"
 #define SCALAR_CERTIFIED 1
 #define SCALAR_SAFE_MAX_DEPTH 4 /* comparisons: the safe policy's worst case */
@@ -24,8 +25,8 @@ typedef float scalar_real;
 
 typedef enum {
     SCALAR_OK = 0,        /* the policy asked for; constraints hold for all of W */
-    SCALAR_FALLBACK = 1,  /* the optimiser failed or ran out of budget; they still hold */
-    SCALAR_OUTSIDE = -1,  /* x is outside the domain; u is a best effort */
+    SCALAR_FALLBACK = 1,  /* not the policy asked for, or not its optimum; they still hold */
+    SCALAR_OUTSIDE = -1,  /* x is outside the domain; u is the LQR's, clamped */
     SCALAR_BAD_STATE = -2 /* x is not finite; u is the operating point's input */
 } scalar_status;
 
@@ -45,16 +46,20 @@ typedef struct {
 /* Call once before the first step, and again whenever the loop was interrupted. */
 void scalar_init(scalar_workspace *ws);
 
-/* One sample: reads x[NX] and writes u[NU]. Whatever the status, u is finite and inside U. */
+/* After scalar_init, before the loop: x[NX] is the state, and u[NU] the input that is acting.
+ * Finds the first plan, whatever the budget, and says whether x is served. */
+scalar_status scalar_start(scalar_workspace *ws, const scalar_real *x, const scalar_real *u);
+
+/* One sample: reads x[NY] and writes u[NU]. Whatever the status, u is finite and inside U. */
 scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_real *u);
 
-/* The same with the safe policy alone, which needs no optimiser. */
+/* The same with no optimiser. It may take any sample in place of scalar_step. */
 scalar_status scalar_safe_policy(scalar_workspace *ws, const scalar_real *x, scalar_real *u);
 
 /* Limits the optimiser's work per step. With 0, every step outside the goal set falls back. */
 void scalar_set_budget(scalar_workspace *ws, uint32_t budget);
 
-/* 1 if the disturbance between the last two steps left W, which voids the guarantee; else 0. */
+/* 1 if the disturbance between the last two steps left W, which voids the guarantee. */
 int scalar_disturbance_exceeded(const scalar_workspace *ws);
 
 #ifdef __cplusplus

@@ -1,4 +1,4 @@
-/* The numbers of scalar, from table dee8222cd53c987b. Private: only scalar.c includes this. */
+/* The numbers of scalar, from table dee8222cd53c987b. Private: only lmpc/config.h includes this. */
 
 #define NX 1 /* states */
 #define NU 1 /* inputs */
@@ -44,6 +44,11 @@ static const real plant_A[1] = {
 /* x+ = A x + B u + w */
 static const real plant_B[1] = {
     0.125f
+};
+
+/* the LQR's, which acts outside the domain */
+static const real recovery_gain[1] = {
+    -8.820978f
 };
 
 /* in the user's units, rounded inwards */

@@ -11,3 +11,8 @@ static const double *solve_cold(void)
     /* Stopped short of the optimum: the best iterate is still a plan, if it is feasible. */
     return ecos_flag < 0 && CPG_Info.pri_res < 1e-5 ? ecos_workspace->x : NULL;
 }
+
+static double duality_gap(void)
+{
+    return ecos_workspace->info->gap;
+}

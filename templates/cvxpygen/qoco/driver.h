@@ -15,3 +15,13 @@ static const double *solve_cold(void)
     /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
     return CPG_Info.pri_res < 1e-6 ? qoco_solver->sol->x : NULL;
 }
+
+/* QOCO's own figure for it depends on how it scaled the rows. */
+static double duality_gap(void)
+{
+    const QOCOSolution *const found = qoco_solver->sol;
+    double gap = 0;
+    for (QOCOInt row = 0; row < qoco_solver->work->data->m; ++row)
+        gap += found->s[row] * found->z[row];
+    return gap;
+}

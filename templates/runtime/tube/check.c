@@ -1,7 +1,5 @@
 /* Follows a tube library's source, and lets `lmpcgen check` see inside it. Never shipped. */
 
-#define OFFER(array) (*values = (array), sizeof(array) / sizeof(real))
-
 /* A and B, then the `stored_arrays` of comparison.py. Returns the length. */
 size_t probe_constants(int which, const real **values)
 {

@@ -5,6 +5,10 @@
  * anchor, and the edges from there to the others are kept as Q R, with Q's columns stored as rows.
  * Every step keeps the weights convex, so poor conditioning costs optimality, not feasibility.
  */
+#ifndef LMPC_TUBE_CORRAL_H
+#define LMPC_TUBE_CORRAL_H
+
+#include "qr.h"
 
 typedef PRIVATE_TYPE(member) corral_member;
 typedef PRIVATE_TYPE(corral) corral;
@@ -249,3 +253,5 @@ static void store_mix(corral *c, nominal_plan *plan)
         WEIGHTS(plan)[plan->count++] = member->weight;
     }
 }
+
+#endif

@@ -1,4 +1,8 @@
 /* The cvxpygen back end. Program 0 is the cold start's LP, and program 1 the LMPC. */
+#ifndef LMPC_TUBE_CVXPYGEN_H
+#define LMPC_TUBE_CVXPYGEN_H
+
+#include "verify.h"
 
 static real solver_answer[ANSWER_LENGTH]; /* the solvers' own memory is static too */
 
@@ -57,4 +61,6 @@ static plan_quality optimise_draft(policy_state *state, real cost, uint32_t budg
     read_mix(draft, solver_answer + PLAN_STEPS * PAIR);
     return PLAN_OPTIMAL;
 }
+#endif
+
 #endif

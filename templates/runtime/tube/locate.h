@@ -3,6 +3,10 @@
  * The equation is a penalty so stiff that its optimum meets it to within tube_fit. O enters through
  * its vertices, which follow from the signs of the prices, so xi takes no memory.
  */
+#ifndef LMPC_TUBE_LOCATE_H
+#define LMPC_TUBE_LOCATE_H
+
+#include "corral.h"
 
 #define LOCATE_ROUNDS 4
 #define LOCATE_GAP REAL(5e-5) /* of the cost, which the answer may lose */
@@ -115,3 +119,5 @@ static int locate(policy_state *state, const real *x)
     }
     return 0;
 }
+
+#endif

@@ -5,6 +5,10 @@
  * which keeps the problem well posed where the horizon cannot move every state, and which also
  * finds a first plan for a state outside the safe set.
  */
+#ifndef LMPC_TUBE_NATIVE_H
+#define LMPC_TUBE_NATIVE_H
+
+#include "working_set.h"
 
 #define SEARCH_ROUNDS 6
 #define SEARCH_GAP REAL(1e-5) /* of the cost, which the answer may lose */
@@ -220,3 +224,5 @@ static plan_quality optimise_draft(policy_state *state, real cost, uint32_t budg
     TAMPER_WITH(draft->values, PLAN_STEPS * PAIR + draft->count, solved);
     return !solved ? NO_PLAN : quality == PLAN_OPTIMAL ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
 }
+
+#endif

@@ -3,6 +3,10 @@
  * A plan is PLAN_STEPS pairs (z, v), and then for ever a convex mix of the table's columns, each
  * of which moves on to its successor. docs/tube.md says why the tests here keep x - z inside O.
  */
+#ifndef LMPC_TUBE_PLAN_H
+#define LMPC_TUBE_PLAN_H
+
+#include "../plant.h"
 
 typedef PRIVATE_TYPE(plan) nominal_plan;
 
@@ -122,3 +126,5 @@ static void follow_plan(policy_state *state, const real *x, real *u)
         take_pair(plan, LAST_PAIR(plan));
     }
 }
+
+#endif

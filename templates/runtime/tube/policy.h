@@ -1,4 +1,13 @@
 /* The tube's side of the supervisor. The carried plan is both the safe policy and the fallback. */
+#ifndef LMPC_TUBE_POLICY_H
+#define LMPC_TUBE_POLICY_H
+
+#include "locate.h"
+#if USES_CVXPYGEN
+#include "cvxpygen.h"
+#elif HAS_OPTIMISER
+#include "native.h"
+#endif
 
 /* Makes the state's plan one whose tube holds x: the carried one, or else a cold start's. */
 static int find_plan(policy_state *state, const real *x)
@@ -24,10 +33,7 @@ static int safe_input(policy_state *state, const real *x, real *u)
 {
     const int found = state->refused ? 0 : find_plan(state, x);
     state->refused = 0;
-    if (found)
-        follow_plan(state, x, u);
-    else
-        transform(tube_gain, NU, x, u);
+    if (found) follow_plan(state, x, u);
     return found;
 }
 
@@ -81,4 +87,17 @@ static int resumed_input(policy_state *state, const real *x, real *u)
     (void)u;
     return 0; /* find_plan has tried the last plan first */
 }
+#endif
+
+/* The plan is not kept: it holds this very x, and the first step may see another. */
+static inline int find_first_plan(policy_state *state, const real *x)
+{
+    int found = find_plan(state, x);
+#if HAS_OPTIMISER
+    if (!found) found = improve_plan(state, x, 0, UINT32_MAX) != NO_PLAN;
+#endif
+    forget(state);
+    return found != 0;
+}
+
 #endif

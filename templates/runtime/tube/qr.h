@@ -1,6 +1,10 @@
 /* Thin Q R factors that gain and lose columns. Q's columns are stored as rows, and R's packed.
  * Each kernel takes the columns' length as a constant, so that a vector can stay in registers.
  */
+#ifndef LMPC_TUBE_QR_H
+#define LMPC_TUBE_QR_H
+
+#include "plan.h"
 
 #define PACKED(column) ((column) * ((column) + 1) / 2)
 
@@ -73,3 +77,5 @@ ALWAYS_INLINE void remove_column(int length, real *Q, real *R, int left, int ind
         UNROLLED_LONG for (int i = 0; i < length; ++i) rotate(q + i, q + length + i, cosine, sine);
     }
 }
+
+#endif

@@ -1,4 +1,8 @@
 /* What an optimiser's plan must pass before it is used. Nothing here trusts its numbers. */
+#ifndef LMPC_TUBE_VERIFY_H
+#define LMPC_TUBE_VERIFY_H
+
+#include "plan.h"
 
 /* Makes the mix convex, whatever its weights were. Returns 0 if none is left. */
 static inline int normalise_mix(nominal_plan *plan)
@@ -70,4 +74,6 @@ static real cost_of(const nominal_plan *plan)
         cost += WEIGHTS(plan)[k] * tube_costs[plan->columns[k]];
     return cost;
 }
+#endif
+
 #endif

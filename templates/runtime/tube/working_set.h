@@ -5,6 +5,11 @@
  * identity, and the first NX alone move the plan's end: they are the corral's `a`.
  * A row is numbered 2 * entry for its upper limit, and 2 * entry + 1 for its lower.
  */
+#ifndef LMPC_TUBE_WORKING_SET_H
+#define LMPC_TUBE_WORKING_SET_H
+
+#include "corral.h"
+#include "verify.h"
 
 typedef PRIVATE_TYPE(search) search;
 
@@ -213,3 +218,5 @@ static int restore_limits(search *s)
     }
     return 1;
 }
+
+#endif

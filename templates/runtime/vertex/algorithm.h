@@ -4,6 +4,14 @@
  * is robust as it stands. Otherwise each variant starts from that optimum, and ends early once its
  * rising cost passes the best plan's. N_t = 0 is left out: its plans are all plans of N_t = 1.
  */
+#ifndef LMPC_VERTEX_ALGORITHM_H
+#define LMPC_VERTEX_ALGORITHM_H
+
+#include "../solver/active_set.h"
+#include "ftocp.h"
+#include "plan.h"
+#include "relaxation.h"
+#include "safe_policy.h"
 
 typedef char scratch_is_large_enough
     [sizeof(((policy_state *)0)->scratch) >= sizeof(real[ACTIVE_SET_REALS + SAVED_REALS]) ? 1 : -1];
@@ -44,8 +52,12 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff)
             if (kind == NO_ROW && cut_variant(problem)) kind = CONSTRAINING_ROW;
         }
         if (kind == NO_ROW) {
-            if (++centrings > 3 || !(pull_cost(problem) > 3 * problem->cost_tolerance))
+            const real bias = pull_cost(problem);
+            if (++centrings > 3 || !(bias > 3 * problem->cost_tolerance)) {
+                if (!(bias * problem->accuracy <= 3 * OPTIMAL_WITHIN * problem->cost_tolerance))
+                    problem->stalled = 1;
                 return hopeful ? SOLVED : NOT_BETTER;
+            }
             centre_on_iterate(problem);
         } else {
             const row_outcome outcome = enforce_row(set);
@@ -53,6 +65,8 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff)
             if (outcome == ROW_UNAFFORDABLE) return UNFINISHED;
             if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return NOT_BETTER;
             problem->accuracy *= 4; /* rounding broke that row, or has the rows going in circles */
+            if (problem->accuracy > OPTIMAL_WITHIN) problem->stalled = 1;
+            if (problem->accuracy > 1) return UNFINISHED; /* so that no budget is endless */
         }
         settle(set);
     }
@@ -89,6 +103,7 @@ static void start_relaxation(ftocp *problem, policy_state *state, const real *x,
     real plane[NX + 1], terminal;
     lay_out(set, state->scratch, budget);
     problem->steps = RELAXED;
+    problem->stalled = 0;
     problem->accuracy = COST_ACCURACY;
     problem->fixed_cost = least_state_cost(x) + SMALLEST_COST;
     copy(problem->x[0], x, NX);
@@ -143,7 +158,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 
     clear(problem.plan + HORIZON * NU, PLAN_LENGTH - HORIZON * NU);
     problem.steps = HORIZON;
-    if (offer_plan(state, &problem, u)) return PLAN_OPTIMAL;
+    if (offer_plan(state, &problem, u)) return problem.stalled ? PLAN_CUT_SHORT : PLAN_OPTIMAL;
 
     bound = iterate_cost(&problem);
     rows = problem.set.active;
@@ -157,7 +172,8 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
         else complete = 0;
         if (outcome == UNFINISHED) break;
     }
-    return best < VAST ? (complete ? PLAN_OPTIMAL : PLAN_CUT_SHORT) : NO_PLAN;
+    if (!(best < VAST)) return NO_PLAN;
+    return complete && !problem.stalled ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
 }
 
 /* One variant alone, for the cross-check. Returns 1 if it has a solution. */
@@ -172,3 +188,5 @@ static inline int variant_plan(policy_state *state, const real *x, int steps, re
     copy(plan, problem.plan, PLAN_LENGTH);
     return 1;
 }
+
+#endif

@@ -5,6 +5,13 @@
  * input from K O, whose squares are the stage costs; and the feedback gains. The inputs and gains
  * have no cost of their own, and t has a linear one, so they get a faint pull to a good guess.
  */
+#ifndef LMPC_VERTEX_FTOCP_H
+#define LMPC_VERTEX_FTOCP_H
+
+#include "../solver/active_set.h"
+#include "pairs.h"
+#include "plan.h"
+#include "safe_policy.h"
 
 #define COST_BOUND (HORIZON * NU)
 #define STATE_OFFSET(k) (COST_BOUND + 1 + ((k) - 1) * NX)
@@ -24,7 +31,8 @@ typedef struct {
     real cost_unit;                             /* t = cost_unit * y */
     real fixed_cost;                            /* at most that of the measured state */
     real accuracy, cost_tolerance, offset_tolerance;
-    int steps; /* N_t */
+    int steps;   /* N_t */
+    int stalled; /* some solve ended before it had shown its optimum */
 } ftocp;
 
 static void read_iterate(ftocp *problem)
@@ -261,3 +269,5 @@ static int cut_variant(const ftocp *problem)
         if (cut_pair(problem, k)) return 1;
     return 0;
 }
+
+#endif

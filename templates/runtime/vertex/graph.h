@@ -1,6 +1,10 @@
 /* The edges of Q's pieces, as a graph on the columns. Q is convex, so a column that beats its
  * neighbours on slope . x - J beats them all, and a short climb does the work of a full scan.
  */
+#ifndef LMPC_VERTEX_GRAPH_H
+#define LMPC_VERTEX_GRAPH_H
+
+#include "../numeric.h"
 
 #define EACH_NEIGHBOUR(at, column) \
     size_t at = first_neighbour[column], end = first_neighbour[(column) + 1]; at != end; ++at
@@ -64,3 +68,5 @@ static size_t column_near(const real *point, size_t column)
     }
     return column;
 }
+
+#endif

@@ -1,4 +1,10 @@
 /* Three states or more, or a flat safe set: the safe policy's LP, solved as it stands. */
+#ifndef LMPC_VERTEX_LOCATE_BY_SIMPLEX_H
+#define LMPC_VERTEX_LOCATE_BY_SIMPLEX_H
+
+#include "graph.h"
+#include "mix.h"
+#include "simplex.h"
 
 static void solve_for_state(simplex *lp, const real *x, real tolerated)
 {
@@ -30,4 +36,6 @@ static inline void cost_plane(const real *x, real *plane)
     plane[NX] = -simplex_merit(lp.dual, NX, 1, lp.top);
     copy(plane, lp.dual, NX);
 }
+#endif
+
 #endif

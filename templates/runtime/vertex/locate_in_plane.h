@@ -3,6 +3,10 @@
  * Generation checked the cover with each line widened by its rounding error. The top levels store
  * their lines, for speed; the many nodes below take theirs from two columns, for size.
  */
+#ifndef LMPC_VERTEX_LOCATE_IN_PLANE_H
+#define LMPC_VERTEX_LOCATE_IN_PLANE_H
+
+#include "mix.h"
 
 /* 2 node + (a >= b), which the compiler would spend two more instructions on. */
 ALWAYS_INLINE size_t branch(size_t node, real a, real b)
@@ -82,4 +86,6 @@ static inline void cost_plane(const real *x, real *plane)
 {
     copy(plane, cost_planes + 3 * triangle_at(x), 3);
 }
+#endif
+
 #endif

@@ -1,4 +1,8 @@
 /* One state: bisection over the corners of Q, which `line_columns` lists from left to right. */
+#ifndef LMPC_VERTEX_LOCATE_ON_LINE_H
+#define LMPC_VERTEX_LOCATE_ON_LINE_H
+
+#include "mix.h"
 
 ALWAYS_INLINE unsigned segment_at(const real *x)
 {
@@ -26,4 +30,6 @@ static inline void cost_plane(const real *x, real *plane)
 {
     copy(plane, cost_planes + 2 * segment_at(x), 2);
 }
+#endif
+
 #endif

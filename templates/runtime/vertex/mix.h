@@ -5,6 +5,10 @@
  *
  * No locator is trusted: the residual of its mix is checked before the input counts as safe.
  */
+#ifndef LMPC_VERTEX_MIX_H
+#define LMPC_VERTEX_MIX_H
+
+#include "../numeric.h"
 
 typedef struct {
     const real *state[NX + 1], *input[NX + 1];
@@ -25,3 +29,5 @@ ALWAYS_INLINE real mixed(const real *weight, const real *const *points, int i)
     UNROLLED for (int k = 1; k <= NX; ++k) sum = plus_product(sum, weight[k], points[k][i]);
     return sum;
 }
+
+#endif

@@ -3,6 +3,13 @@
  * If `pair` lies more than `allowed` outside, `separate_pair` writes a row (H, h) of 1-norm 1 that
  * every stored pair keeps and this one breaks, and returns 1.
  */
+#ifndef LMPC_VERTEX_PAIRS_H
+#define LMPC_VERTEX_PAIRS_H
+
+#include "../numeric.h"
+#if !PAIR_ROWS
+#include "simplex.h"
+#endif
 
 /* Returns the largest H point - h over rows (H, h), and that row. */
 ALWAYS_INLINE real worst_row(const real *rows, unsigned count, int length, const real *point,
@@ -44,4 +51,6 @@ static int separate_pair(const real *pair, real allowed, real *row)
     for (int i = 0; i <= NX + NU; ++i) row[i] /= size;
     return dot(row, pair, NX + NU) - row[NX + NU] > allowed;
 }
+#endif
+
 #endif

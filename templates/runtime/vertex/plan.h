@@ -4,9 +4,14 @@
  * u_k = nominal u_k + sum of M_kj w_j. Its first `steps` inputs (the paper's N_t) must keep the
  * constraints, and reach the safe set, for all disturbances. Safety needs nothing of the rest.
  */
+#ifndef LMPC_VERTEX_PLAN_H
+#define LMPC_VERTEX_PLAN_H
+
+#include "../plant.h"
 
 #define GAIN_AT(k, j) (HORIZON * NU + ((k) * ((k) - 1) / 2 + (j)) * NU * NX)
 #define PLAN_LENGTH GAIN_AT(HORIZON, 0)
+#define NOT_BEGUN 255 /* the age of a plan none of whose inputs has been applied */
 
 /* A constraint that a plan breaks, and the disturbances under which it does. */
 typedef struct {
@@ -182,6 +187,8 @@ static int resumed_input(policy_state *state, const real *x, real *u)
     const int age = state->age + 1, steps = state->robust_steps;
     real nominal[NX], at[NX + NU], responses[HORIZON * NX * NX];
     violation found;
+    if (state->age == NOT_BEGUN)
+        return within_state_limits(x) && adopt_plan(state, x, state->plan, steps, u);
     if (age >= steps || age >= HORIZON || !within_state_limits(x)) return 0;
     copy(nominal, state->start, NX);
     found.size = 0;
@@ -207,8 +214,4 @@ static int resumed_input(policy_state *state, const real *x, real *u)
     return 1;
 }
 
-static inline void forget(policy_state *state)
-{
-    state->robust_steps = 0;
-    state->age = 0;
-}
+#endif

@@ -4,6 +4,13 @@
  * along directions from a backward-stable solve, and never solved for afresh: each pivot then adds
  * a few roundoffs to the residual, however thin the simplex is.
  */
+#ifndef LMPC_VERTEX_SIMPLEX_H
+#define LMPC_VERTEX_SIMPLEX_H
+
+#include "../numeric.h"
+#if HAS_GRAPH
+#include "graph.h"
+#endif
 
 #define SIMPLEX_ROWS (SIMPLEX_DIMENSION + 1)
 #define NO_COLUMN (COLUMNS + 2 * SIMPLEX_DIMENSION)
@@ -224,3 +231,5 @@ ALWAYS_INLINE void simplex_start(simplex *lp, int dimension, const real *point, 
     lp->basis[dimension] = first;
     lp->weight[dimension] = 1;
 }
+
+#endif

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmpcgen.control.plant import Plant, plant_of
-from lmpcgen.control.simulation import Controller, Disturbance, Policy
-from lmpcgen.emit.cdata import CData, rounded
+from lmpcgen.control.simulation import Disturbance, Policy
+from lmpcgen.control.supervisor import Hooks
+from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.emit.sources import with_rounded_columns
 from lmpcgen.learning.learner import Engine, Learner
@@ -21,6 +22,7 @@ from lmpcgen.methods.tube.cost import stage_costs
 from lmpcgen.methods.tube.emit.emitter import emit_tube
 from lmpcgen.methods.tube.model import Tube, tube_of
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import rounded
 from lmpcgen.table.model import Table
 
 if TYPE_CHECKING:
@@ -84,10 +86,10 @@ class TubeMethod(Method):
             return self.plant.frame.user_state(sampling.on_tube_edges(self.table, count, rng))
         return sampling.tube_states(self.table, count, rng, place)
 
-    def reference(self, policy: Policy) -> Controller:
-        from lmpcgen.methods.tube.reference import TubeController
+    def hooks(self, policy: Policy) -> Hooks:
+        from lmpcgen.methods.tube.reference import TubeHooks
 
-        return TubeController(self.table, policy)
+        return TubeHooks(self.table, policy)
 
     def adversary(self, rng: np.random.Generator) -> Disturbance:
         return sampling.against_tube(self.table, rng)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lmpcgen.control.program import Program
 from lmpcgen.control.simulation import Status
+from lmpcgen.control.supervisor import Answer
 from lmpcgen.methods.tube.cost import stage_costs
 from lmpcgen.methods.tube.model import Tube, tube_of
 from lmpcgen.methods.tube.programs import nominal_program, safe_program
@@ -98,7 +99,7 @@ class Planner:
         return bool((np.abs(z) <= self.tolerances.fit / 4).all())
 
 
-class TubeController:
+class TubeHooks:
     """u = v + K (x - z), where the nominal pair (z, v) follows a plan carried between steps.
 
     The plan is found afresh only at the first step, and after a disturbance that left W.
@@ -107,34 +108,39 @@ class TubeController:
     def __init__(self, table: Table, policy: Literal["lmpc", "safe"] = "lmpc") -> None:
         self.planner = Planner(tube_of(table))
         self.policy = policy
-        self.plan: Plan | None = None  # of the last call, in the scaled frame
+        self.frame = self.planner.tube.plant.frame
         self._next: tuple[Plan, Array] | None = None  # with the error that it expects
 
-    def reset(self) -> None:
-        self.plan = self._next = None
+    def forget(self) -> None:
+        self._next = None
 
-    def step(self, x: Array) -> tuple[Array, Status]:
-        planner, tube = self.planner, self.planner.tube
-        plant, frame = tube.plant, tube.plant.frame
-        self.plan = None
-        if not np.isfinite(x).all():
-            return frame.u_op.copy(), Status.BAD_STATE
-        y = frame.scaled_state(np.clip(x, -1e100, 1e100))
-        plan, status = self._choose(y) if np.abs(y).max() <= 2 else (None, Status.OUTSIDE)
-        if plan is None:
-            return frame.user_input(_pulled_in(tube, tube.K @ y)), Status.OUTSIDE
-        z, v = plan.head
-        arrived = (np.abs(plant.successor(z, v)) <= planner.tolerances.jump).all()
-        self.plan = plan
-        self._next = planner.rest() if arrived else plan.shifted(), tube.closed_loop @ (y - z)
-        return frame.user_input(_pulled_in(tube, v + tube.K @ (y - z))), status
+    def find_first_plan(self, y: Array) -> bool:
+        return bool(self.planner.locate(y) or (self.policy == "lmpc" and self.planner.optimise(y)))
 
-    def _choose(self, y: Array) -> tuple[Plan | None, Status]:
+    def goal_input(self, y: Array) -> Array | None:
+        plan = self._carried(y)
+        return self._follow(plan, y) if plan and plan.at_rest else None
+
+    def planned_input(self, y: Array, budget: int) -> Answer:
         plan = self._carried(y) or self.planner.locate(y)
-        if self.policy == "safe" or (plan and plan.at_rest):
-            return plan, Status.OK
-        better = self.planner.optimise(plan.head[0] if plan else y)
-        return (better, Status.OK) if better else (plan, Status.FALLBACK)
+        if plan and plan.at_rest:
+            return self._follow(plan, y), Status.OK
+        if better := budget > 0 and self.planner.optimise(plan.head[0] if plan else y):
+            return self._follow(better, y), Status.OK
+        return (self._follow(plan, y), Status.FALLBACK) if plan else None
+
+    def safe_input(self, y: Array) -> Answer:
+        plan = self._carried(y) or self.planner.locate(y)
+        return (self._follow(plan, y), Status.OK) if plan else None
+
+    def resumed_input(self, y: Array) -> Array | None:
+        return None  # the others have tried the last plan first
+
+    def _follow(self, plan: Plan, y: Array) -> Array:
+        planner, tube, (z, v) = self.planner, self.planner.tube, plan.head
+        arrived = (np.abs(tube.plant.successor(z, v)) <= planner.tolerances.jump).all()
+        self._next = planner.rest() if arrived else plan.shifted(), tube.closed_loop @ (y - z)
+        return v + tube.K @ (y - z)
 
     def _carried(self, y: Array) -> Plan | None:
         if self._next is None:
@@ -147,13 +153,3 @@ class TubeController:
 def _convex(weights: Array) -> Array:
     weights = np.where(weights > 1e-11, weights, 0.0)
     return np.asarray(weights / weights.sum())
-
-
-def _pulled_in(tube: Tube, u: Array) -> Array:
-    """An input in U near u: clamped to the bounds, then scaled for the slanted rows."""
-    U = tube.plant.U
-    lower, upper = U.bounds()
-    inside = 1 - 1e-12  # so that leaving the scaled frame cannot round it out again
-    u = np.clip(u, lower * inside, upper * inside)
-    reach = U.H @ u
-    return np.asarray(u * np.min(inside * U.h[reach > U.h] / reach[reach > U.h], initial=1.0))

@@ -32,10 +32,20 @@ class PlanAuditor:
         """The most by which any constraint is missed, for rows of 1-norm 1. NaN is infinite."""
         if not (np.isfinite(plan.inputs).all() and np.isfinite(plan.gains).all()):
             return np.inf
+        x, pairs = self._nominal_states(plan), range(plan.feedback_steps, self._plant.horizon)
+        misses = [
+            self._robust_miss(self._columns.safe_set.facets, x[-1], np.zeros((self._plant.n, 0))),
+            self.robust_violation(plan),
+            *(self._pair_miss(np.r_[x[k], plan.inputs[k]]) for k in pairs),
+        ]
+        return float(np.max(misses))
+
+    def robust_violation(self, plan: Plan) -> float:
+        """The same for the first N_t steps alone, which is all that safety needs."""
         plant, safe_set = self._plant, self._columns.safe_set.facets
         n, d, x = plant.n, plant.d, self._nominal_states(plan)
         response = np.zeros((n, plant.horizon * n))  # of the state to all the disturbances
-        misses = [self._robust_miss(safe_set, x[-1], response[:, :0])]
+        misses = [-np.inf]
         for k in range(plan.feedback_steps):
             gains = plan.gains[k * d : (k + 1) * d]
             misses.append(self._robust_miss(plant.U, plan.inputs[k], gains))
@@ -43,8 +53,6 @@ class PlanAuditor:
             response[:, k * n : (k + 1) * n] = np.eye(n)
             region = safe_set if k + 1 == plan.feedback_steps else plant.X
             misses.append(self._robust_miss(region, x[k + 1], response))
-        for k in range(plan.feedback_steps, plant.horizon):
-            misses.append(self._pair_miss(np.r_[x[k], plan.inputs[k]]))
         return float(np.max(misses))
 
     def _nominal_states(self, plan: Plan) -> Array:

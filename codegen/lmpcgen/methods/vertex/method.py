@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmpcgen.control.plant import Plant, plant_of
-from lmpcgen.control.simulation import Controller, Disturbance, Policy
-from lmpcgen.emit.cdata import CData, rounded
+from lmpcgen.control.simulation import Disturbance, Policy
+from lmpcgen.control.supervisor import Hooks
+from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.emit.sources import with_rounded_columns
 from lmpcgen.emit.witness.search import Search
@@ -27,6 +28,7 @@ from lmpcgen.methods.vertex.learning.learner import VertexLearner, learning_colu
 from lmpcgen.methods.vertex.learning.thinning import thin_vertices
 from lmpcgen.methods.vertex.sampling import against_safe_set, vertex_states
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import rounded
 from lmpcgen.table.model import Table
 
 if TYPE_CHECKING:
@@ -98,10 +100,10 @@ class VertexMethod(Method):
     def sample(self, place: Place, count: int, rng: np.random.Generator) -> Array:
         return vertex_states(self.table, place, count, rng)
 
-    def reference(self, policy: Policy) -> Controller:
-        from lmpcgen.methods.vertex.reference import VertexController
+    def hooks(self, policy: Policy) -> Hooks:
+        from lmpcgen.methods.vertex.reference import VertexHooks
 
-        return VertexController(self.table, policy)
+        return VertexHooks(self.table, policy)
 
     def safe_inputs(self, y: Array) -> Array:
         return self.columns.safe_input(y)

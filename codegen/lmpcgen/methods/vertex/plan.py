@@ -30,12 +30,12 @@ class Plan:
         gains[gain_entries(plant, feedback_steps)] = answer[N * d :]
         return Plan(start, feedback_steps, answer[: N * d].reshape(N, d), gains, cost)
 
-    def input_after(self, met: Array) -> Array:
-        """The input once these disturbances (rows, fewer than N_t) have come."""
-        k, d = len(met), self.inputs.shape[1]
-        return np.asarray(
-            self.inputs[k] + self.gains[k * d : (k + 1) * d, : met.size] @ met.ravel()
-        )
+    def after(self, x: Array, w: Array) -> "Plan":
+        """The rest of the plan, from the state x to which its first input and w have led."""
+        n, d = len(x), self.inputs.shape[1]
+        inputs = self.inputs[1:] + (self.gains[d:, :n] @ w).reshape(-1, d)
+        gains = np.pad(self.gains[d:, n:], ((0, d), (0, n)))
+        return Plan(x, self.feedback_steps - 1, np.pad(inputs, ((0, 1), (0, 0))), gains, np.nan)
 
 
 def cheapest_plan(plant: Plant, variants: "list[Program]", x: Array) -> Plan | None:

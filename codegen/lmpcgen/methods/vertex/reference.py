@@ -1,56 +1,89 @@
 """The vertex controller in Python, through cvxpy: the definition that the C is checked against."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from lmpcgen.control.program import Program
 from lmpcgen.control.simulation import Policy, Status
-from lmpcgen.geometry.hull import Hull
+from lmpcgen.control.supervisor import UNLIMITED, Answer
+from lmpcgen.methods.vertex.audit import PlanAuditor
 from lmpcgen.methods.vertex.columns import columns_of
 from lmpcgen.methods.vertex.ftocp import ftocp_program, safe_policy_program
 from lmpcgen.methods.vertex.plan import Plan, cheapest_plan
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
-FAR = 1e6  # working boxes
+_SOLVER_ACCURACY = 1e-7  # stands in for a margin of 0
 
 
-class VertexController:
-    """The paper's Algorithm 1, or its safe policy, under the same supervisor as the C.
+class VertexHooks:
+    """The paper's Algorithm 1 and its safe policy, as `Hooks`. Any budget above 0 is enough.
 
-    `plan` is the last call's optimal plan in the scaled frame, or None if it made none.
+    `plan` is what is left of the last plan, from the state at which it was last used.
     """
 
-    def __init__(self, table: Table, policy: Policy = "lmpc") -> None:
-        self._columns, self._policy, self._U = columns_of(table), policy, table.problem.U
-        self._plant = self._columns.plant
+    def __init__(self, table: Table, policy: Policy) -> None:
+        self._columns, self._optimise = columns_of(table), policy == "lmpc"
+        self._plant, self.frame = self._columns.plant, self._columns.plant.frame
         # Rounding may leave a state this far outside a set that it belongs to.
-        self._tolerance = max(float(self._plant.margin.min()) / 8, 1e-7)
-        self.reset()
+        self._tolerance = max(float(self._plant.margin.min()) / 8, _SOLVER_ACCURACY)
+        self.forget()
 
-    def reset(self) -> None:
+    def forget(self) -> None:
         self.plan: Plan | None = None
-        self._followed: Plan | None = None
-        self._met: list[Array] = []  # the disturbances since that plan was made
-        self._expected = np.zeros(self._plant.n)
+        self._begun = False  # whether its first input has been applied
 
-    def step(self, x: Array) -> tuple[Array, Status]:
-        frame = self._plant.frame
-        self.plan = None
-        if not np.isfinite(x).all():
-            self._followed = None
-            return frame.u_op.copy(), Status.BAD_STATE
-        y = frame.scaled_state(np.clip(x, -1e100, 1e100))
-        y /= max(1.0, np.abs(y).max() / FAR)
-        u, status = self._choose(y)
-        u = self._pulled_in(u)
-        self._expected = self._plant.successor(y, u)
-        return np.clip(frame.user_input(u), *self._U.bounds()), status
+    def find_first_plan(self, y: Array) -> bool:
+        if self._is_safe(y):
+            return True
+        found = self._optimise and self.planned_input(y, UNLIMITED) is not None
+        self._begun = False
+        return found
+
+    def goal_input(self, y: Array) -> Array | None:
+        goal = self._columns.goal
+        return goal.K @ y if goal.contains(y) else None
+
+    def planned_input(self, y: Array, budget: int) -> Answer:
+        plan = self.best_plan(y) if budget and self._plant.X.excess(y) <= 0 else None
+        return None if plan is None else (self._adopted(plan), Status.OK)
+
+    def safe_input(self, y: Array) -> Answer:
+        if (v := self.goal_input(y)) is not None:
+            return v, Status.OK
+        if not self._is_safe(y):
+            return None
+        found = self._safe.solve(y)
+        if found is None:  # on the very edge, the LP has no interior
+            return self._columns.safe_input(y[None])[0], Status.OK
+        return found[0] @ self._columns.u, Status.OK
+
+    def resumed_input(self, y: Array) -> Array | None:
+        plan, plant = self.plan, self._plant
+        if plan is None or plant.X.excess(y) > 0:
+            return None
+        if self._begun:
+            w = y - plant.successor(plan.start, plan.inputs[0])
+            if (np.abs(w) > plant.guarded.W.extent + self._tolerance).any():
+                return None
+            plan = plan.after(y, w)
+        plan = replace(plan, start=y)
+        if plan.feedback_steps < 1 or self._auditor.robust_violation(plan) > self._tolerance:
+            return None
+        return self._adopted(plan)
 
     def best_plan(self, y: Array) -> Plan | None:
         """Algorithm 1 at a scaled state."""
         return cheapest_plan(self._plant, self._variants, y)
+
+    def _adopted(self, plan: Plan) -> Array:
+        self.plan, self._begun = plan, True
+        return np.asarray(plan.inputs[0])
+
+    def _is_safe(self, y: Array) -> bool:
+        return bool(self._columns.safe_set.facets.excess(y) <= self._tolerance)
 
     @cached_property
     def _variants(self) -> list[Program]:
@@ -61,37 +94,5 @@ class VertexController:
         return safe_policy_program(self._columns)
 
     @cached_property
-    def _W(self) -> Hull:
-        return Hull.of(self._plant.guarded.W.vertices)
-
-    def _choose(self, y: Array) -> tuple[Array, Status]:
-        goal, followed, self._followed = self._columns.goal, self._followed, None
-        if goal.contains(y):
-            return goal.K @ y, Status.OK
-        if self._policy == "lmpc" and self._plant.X.excess(y) <= 0:
-            self.plan = self.best_plan(y)
-        if self.plan is not None:
-            self._followed, self._met = self.plan, []
-            return self.plan.inputs[0], Status.OK
-        if self._columns.safe_set.facets.excess(y) <= self._tolerance:
-            return self._safe_input(y), Status.OK if self._policy == "safe" else Status.FALLBACK
-        self._met.append(y - self._expected)
-        covered = self._W.facets.excess(self._met[-1]) <= self._tolerance
-        if followed is not None and covered and len(self._met) < followed.feedback_steps:
-            self._followed = followed
-            return followed.input_after(np.array(self._met)), Status.FALLBACK
-        return goal.K @ y, Status.OUTSIDE
-
-    def _safe_input(self, y: Array) -> Array:
-        found = self._safe.solve(y)
-        if found is None:  # on the very edge, the LP has no interior
-            return np.asarray(self._columns.safe_input(y[None])[0])
-        return np.asarray(found[0] @ self._columns.u)
-
-    def _pulled_in(self, u: Array) -> Array:
-        """An input in U near u: clamped to the bounds, then scaled for the slanted rows."""
-        U = self._plant.U
-        u = np.clip(u, *U.bounds())
-        reach, room = U.H[~U.is_bound] @ u, U.h[~U.is_bound] * (1 - 1e-12)
-        over = reach > np.maximum(room, 0.0)
-        return u * float(np.min(room[over] / reach[over], initial=1.0))
+    def _auditor(self) -> PlanAuditor:
+        return PlanAuditor(self._columns)

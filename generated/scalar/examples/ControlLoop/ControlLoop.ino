@@ -1,5 +1,8 @@
 /* scalar in closed loop. Prints the status, x and u, for the serial plotter. */
 #include <scalar.h>
+#ifdef USE_TINYUSB
+#include <Adafruit_TinyUSB.h> /* Serial, on Adafruit's cores */
+#endif
 
 /* A model stands in for the plant. Replace read_state and apply_input with your own I/O. */
 static const double model_A[SCALAR_NX][SCALAR_NX] = {

@@ -1,65 +1,111 @@
-/* Chooses each input, for every method and back end. A method supplies these, all scaled:
+/* Chooses each input, for every method and back end. control/supervisor.py is its twin in Python.
+ *
+ * A method's policy.h supplies these hooks, all scaled:
  *
  *   void forget(policy_state *)              as if nothing had been called yet
- *   int safe_input(policy_state *, x, u)     1 if x is in the safe set. Else 0, and u is a best
- *                                            effort. Inside the goal set, u = K x.
+ *   int find_first_plan(policy_state *, x)   1 if x is served. It has no budget, and uses up no
+ *                                            sample: the next call may be at x, or near it.
+ *                                            A method with nothing to find defines NEEDS_NO_PLAN.
+ *   int safe_input(policy_state *, x, u)     1 or STOOD_IN if x is in the safe set, and else 0.
+ *                                            Inside the goal set, u = K x.
  * and, if HAS_OPTIMISER:
  *   int goal_input(policy_state *, x, u)     1 if x is in the goal set, and then u = K x
  *   plan_quality planned_input(policy_state *, x, budget, u)   the cheapest verified plan
  *   int resumed_input(policy_state *, x, u)  1 if the last plan still verifies from x
  *
- * x is finite and within FAR_OUTSIDE. A call that fails leaves what later calls rely on as it was.
+ * x is finite and within FAR_OUTSIDE: any other sample reaches no hook. A hook that fails may leave
+ * anything in u, and leaves what later calls rely on as it was.
  */
+#ifndef LMPC_SUPERVISOR_H
+#define LMPC_SUPERVISOR_H
+
+#include "plant.h"
+#include METHOD_HEADER
 
 enum { GUARANTEED = 0, FELL_BACK = 1, UNCOVERED = -1, NOT_FINITE = -2 };
 
-static inline void start_supervisor(workspace *ws, uint32_t budget)
+static inline void init_supervisor(workspace *ws)
 {
     clear(ws->x, NX);
     clear(ws->u, NU);
     ws->calls = 0;
-    ws->budget = budget;
+    ws->budget = FIRST_BUDGET;
     forget(&ws->state);
 }
 
+static inline int start_loop(workspace *ws, const real *measured, const real *acting)
+{
+    int status;
+#ifdef NEEDS_NO_PLAN
+    real unused[NU];
+    status = PUBLIC(step)(ws, measured, unused);
+    if (status == FELL_BACK) status = GUARANTEED;
+#else
+    real x[NX];
+    forget(&ws->state);
+    if (scale_state(measured, x)) status = find_first_plan(&ws->state, x) ? GUARANTEED : UNCOVERED;
+    else status = scale_far_state(measured, x) ? UNCOVERED : NOT_FINITE;
+#endif
+    (void)acting; /* the next state does not depend on it */
+    ws->calls = 0;
+    return status;
+}
+
+/* The order of fallbacks. */
 ALWAYS_INLINE int choose_input(workspace *ws, const real *x, real *u, int optimise)
 {
+    int found;
 #if HAS_OPTIMISER
     if (optimise) {
         plan_quality quality;
         if (goal_input(&ws->state, x, u)) return GUARANTEED;
         quality = planned_input(&ws->state, x, ws->budget, u);
         if (quality != NO_PLAN) return quality == PLAN_OPTIMAL ? GUARANTEED : FELL_BACK;
-        if (safe_input(&ws->state, x, u) || resumed_input(&ws->state, x, u)) return FELL_BACK;
-        return UNCOVERED;
     }
 #endif
-    (void)optimise;
-    {
-        const int found = safe_input(&ws->state, x, u);
-        return found == STOOD_IN ? FELL_BACK : found ? GUARANTEED : UNCOVERED;
-    }
+    found = safe_input(&ws->state, x, u);
+    if (found) return optimise || found == STOOD_IN ? FELL_BACK : GUARANTEED;
+#if HAS_OPTIMISER
+    if (resumed_input(&ws->state, x, u)) return FELL_BACK;
+#endif
+    return UNCOVERED;
+}
+
+/* Outside the domain the LQR acts, clamped to U, until it has brought the state back. */
+ALWAYS_INLINE int best_effort(const real *measured, real *x, real *u)
+{
+    if (!scale_far_state(measured, x)) return NOT_FINITE;
+    for (int i = 0; i < NU; ++i) u[i] = dot(recovery_gain + i * NX, x, NX);
+    return UNCOVERED;
 }
 
 ALWAYS_INLINE int supervise(workspace *ws, const real *measured, real *applied, int optimise)
 {
     real x[NX], u[NU];
-    const int near = scale_state(measured, x);
-    int status = NOT_FINITE;
-
-    if (near || scale_far_state(measured, x)) {
-        status = choose_input(ws, x, u, optimise && near);
+    int status = scale_state(measured, x) ? choose_input(ws, x, u, optimise) : UNCOVERED;
+    if (status == UNCOVERED) status = best_effort(measured, x, u);
+    if (status == NOT_FINITE) {
+        clear(u, NU);
+        ws->calls = 0;
+    } else {
         copy(ws->x_before, ws->x, NX);
         copy(ws->u_before, ws->u, NU);
         copy(ws->x, x, NX);
         ws->calls = (uint8_t)(ws->calls << 1 | 1);
-    } else {
-        clear(u, NU);
-        ws->calls = 0;
     }
     unscale_input(u, applied);
     copy(ws->u, applied, NU);
     return status;
+}
+
+/* Without an optimiser that is the step itself, which is not worth a second copy. */
+ALWAYS_INLINE int supervise_safely(workspace *ws, const real *measured, real *applied)
+{
+#if HAS_OPTIMISER
+    return supervise(ws, measured, applied, 0);
+#else
+    return PUBLIC(step)(ws, measured, applied);
+#endif
 }
 
 static inline int last_disturbance_left_W(const workspace *ws)
@@ -69,3 +115,5 @@ static inline int last_disturbance_left_W(const workspace *ws)
     for (int i = 0; i < NU; ++i) u[i] = (ws->u_before[i] - input_origin[i]) / input_unit[i];
     return leaves_W(ws->x_before, u, ws->x);
 }
+
+#endif

@@ -3,11 +3,12 @@
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.emit.cdata import CData, rounded_towards
+from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.methods.tube.emit.limits import Limits
 from lmpcgen.methods.tube.emit.optimiser import add_optimiser
 from lmpcgen.methods.tube.model import Tolerances, Tube, tube_of
+from lmpcgen.support.grid import rounded_towards
 from lmpcgen.table.model import Table
 
 _EUCLIDEAN = (

@@ -6,10 +6,11 @@ import numpy as np
 
 from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import amplification, plan_roundings, plan_size, tolerances
-from lmpcgen.emit.cdata import CData, rounded_towards
+from lmpcgen.emit.cdata import CData
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import rounded_towards
 
 FRESH_SHARE = 0.75  # of a slack, that a new plan may use
 

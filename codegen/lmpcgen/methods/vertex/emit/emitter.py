@@ -35,7 +35,8 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
     if lmpc and native:
         if add_optimiser(data, columns):
             simplex_dimension = plant.n + plant.d
-        headers += ["pairs.h", "factors.h", "active_set.h", "ftocp.h", "algorithm.h"]
+        headers += ["pairs.h", "ftocp.h", "relaxation.h", "algorithm.h"]
+        emission.runtime += ["solver/factors.h", "solver/active_set.h"]
         emission.budget = 10 * (N + 1) * variables(plant)[1]
     if not native:
         from lmpcgen.methods.vertex.ftocp import vertex_programs
@@ -51,7 +52,7 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
         headers.insert(0, "simplex.h")
     if locator.is_simplex:
         headers.insert(0, "graph.h")
-    emission.runtime = [f"vertex/{header}" for header in headers]
+    emission.runtime += [f"vertex/{header}" for header in [*headers, "policy.h"]]
     return emission
 
 

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from lmpcgen.control.rounding import Tolerances
-from lmpcgen.emit.cdata import CData, rounded
+from lmpcgen.emit.cdata import CData
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.lower_hull import LowerHull
 from lmpcgen.geometry.search_tree import Arithmetic, search_tree
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.support.arrays import Array, Indices
+from lmpcgen.support.grid import rounded
 
 
 @dataclass(frozen=True)

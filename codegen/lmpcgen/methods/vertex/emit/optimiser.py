@@ -22,6 +22,7 @@ class _Tuning:
 
 # A fainter pull biases the optimum less, and conditions the rows worse.
 _TUNING = {"float32": _Tuning(1e-5, 2e-4, 1e-6), "float64": _Tuning(1e-8, 1e-7, 1e-10)}
+_OPTIMAL_WITHIN = 1e-4  # of the cost: what `check` accepts as an optimum
 
 
 def variables(plant: Plant) -> tuple[int, int]:
@@ -43,8 +44,10 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     plant, tuning = columns.plant, _TUNING[data.precision]
     nominal, total = variables(plant)
     data.define("NOMINAL_VARIABLES", nominal, "of the FTOCP, without the feedback gains")
+    data.define("LEADING_VARIABLES", nominal, "the solver starts on those")
     data.define("VARIABLES", total, "with them")
     data.define("COST_ACCURACY", tuning.accuracy, "relative")
+    data.define("OPTIMAL_WITHIN", _OPTIMAL_WITHIN, "relative: beyond it, the search has stalled")
     data.define("COST_PULL", 5 * tuning.pull, "on the bound on Q, relative to the cost")
     data.define(
         "SMALLEST_COST", _smallest_cost(columns, data.precision), "that accuracy is relative to"

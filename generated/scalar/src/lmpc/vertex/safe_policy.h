@@ -1,4 +1,16 @@
 /* The safe policy: the mix of stored inputs that belongs to the cheapest mix of stored states. */
+#ifndef LMPC_VERTEX_SAFE_POLICY_H
+#define LMPC_VERTEX_SAFE_POLICY_H
+
+#include "../plant.h"
+#include "mix.h"
+#if HAS_GRAPH
+#include "locate_by_simplex.h"
+#elif NX == 2
+#include "locate_in_plane.h"
+#else
+#include "locate_on_line.h"
+#endif
 
 static inline int goal_input(policy_state *state, const real *x, real *u)
 {
@@ -40,9 +52,4 @@ ALWAYS_INLINE int safe_input(policy_state *state, const real *x, real *u)
 }
 #endif
 
-#if !HAS_OPTIMISER
-static inline void forget(policy_state *state)
-{
-    state->unused = 0;
-}
 #endif

@@ -1,7 +1,13 @@
 /* Goldfarb and Idnani's dual method for  min |y - centre|^2 / 2  subject to rows  a y <= b.
  *
- * The caller brings violated rows one at a time, so the thousands that never bind take no memory.
+ * The caller brings violated rows one at a time, so the thousands that never bind take no memory:
+ * `lay_out` on ACTIVE_SET_REALS of memory, set `centre` and y = centre, then write each violated row
+ * to `next_row` and call `enforce_row`. For a warm start, `guess_row` some rows first and `settle`.
  */
+#ifndef LMPC_SOLVER_ACTIVE_SET_H
+#define LMPC_SOLVER_ACTIVE_SET_H
+
+#include "factors.h"
 
 /* A row whose part outside the active rows' span is a smaller share than this depends on them. */
 #define DEPENDENT (16 * ROUNDOFF)
@@ -36,38 +42,6 @@ static void settle(active_set *set)
         drop(set, wrong);
     }
     refine(set);
-}
-
-#define SAVED_REALS (NOMINAL_VARIABLES * (2 * NOMINAL_VARIABLES + 4) + PACKED(NOMINAL_VARIABLES))
-
-ALWAYS_INLINE real *transfer(real *live, real *saved, int length, int restoring)
-{
-    copy(restoring ? live : saved, restoring ? saved : live, length);
-    return saved + length;
-}
-
-/* For a vector in the nominal variables, which it extends by gains of zero. */
-static real *transfer_vector(real *live, real *saved, int restoring)
-{
-    long_copy(NOMINAL_VARIABLES, restoring ? live : saved, restoring ? saved : live);
-    FULLY_UNROLLED for (int i = NOMINAL_VARIABLES; i < VARIABLES; ++i) live[i] = zero();
-    return saved + NOMINAL_VARIABLES;
-}
-
-/* Saves a set in the nominal variables behind its own memory, or restores it. */
-static void keep_nominal(active_set *set, int active, int restoring)
-{
-    real *saved = transfer_vector(set->y, set->y + ACTIVE_SET_REALS, restoring);
-    saved = transfer_vector(set->centre, saved, restoring);
-    set->active = active;
-    for (int j = 0; j < active; ++j) {
-        saved = transfer_vector(set->Q + j * VARIABLES, saved, restoring);
-        saved = transfer_vector(set->rows + j * ROW_LENGTH, saved, restoring);
-        saved = transfer(set->rows + j * ROW_LENGTH + VARIABLES, saved, 1, restoring);
-    }
-    saved = transfer(set->multipliers, saved, active, restoring);
-    transfer(set->R, saved, PACKED(active), restoring);
-    clear(set->across, VARIABLES);
 }
 
 typedef enum { ROW_ADDED, ROW_INFEASIBLE, ROW_UNAFFORDABLE } row_outcome;
@@ -111,3 +85,5 @@ static row_outcome enforce_row(active_set *set)
     refine(set);
     return ROW_ADDED;
 }
+
+#endif

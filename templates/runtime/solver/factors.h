@@ -1,8 +1,17 @@
 /* The active rows of a least-distance problem, kept as Q R with Q thin.
  *
- * Only the first `length` variables are in play: NOMINAL_VARIABLES, or all VARIABLES. With those
- * two constants a vector can stay in registers.
+ * The tables define VARIABLES. They may define LEADING_VARIABLES too: a solve then starts with only
+ * those in play, until its caller sets `length` to VARIABLES. With lengths that are constants, a
+ * vector can stay in registers.
  */
+#ifndef LMPC_SOLVER_FACTORS_H
+#define LMPC_SOLVER_FACTORS_H
+
+#include "../numeric.h"
+
+#ifndef LEADING_VARIABLES
+#define LEADING_VARIABLES VARIABLES
+#endif
 
 #define ROW_LENGTH (VARIABLES + 1) /* a, then b */
 #define PACKED(column) ((column) * ((column) + 1) / 2)
@@ -32,7 +41,7 @@ static void lay_out(active_set *set, real *memory, uint32_t budget)
     set->Q = set->rows + (VARIABLES + 1) * ROW_LENGTH;
     set->R = set->Q + VARIABLES * VARIABLES;
     set->budget = budget;
-    set->length = NOMINAL_VARIABLES;
+    set->length = LEADING_VARIABLES;
     set->active = 0;
     clear(memory, 5 * VARIABLES);
 }
@@ -44,7 +53,7 @@ ALWAYS_INLINE real *next_row(const active_set *set)
 
 /* Calls a kernel with the length as a constant. */
 #define FOR_LENGTH(set, kernel, ...)                                          \
-    ((set)->length == NOMINAL_VARIABLES ? kernel(NOMINAL_VARIABLES, __VA_ARGS__) \
+    ((set)->length == LEADING_VARIABLES ? kernel(LEADING_VARIABLES, __VA_ARGS__) \
                                         : kernel(VARIABLES, __VA_ARGS__))
 
 ALWAYS_INLINE real long_dot(int length, const real *a, const real *b)
@@ -186,3 +195,5 @@ static void refine(const active_set *set)
 {
     FOR_LENGTH(set, refine_kernel, set);
 }
+
+#endif
