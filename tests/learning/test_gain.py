@@ -9,7 +9,7 @@ from lmpcgen import make_problem
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.gain import gains, settling_steps
 from lmpcgen.learning.minimal_set import DENSE, MinimalSet
-from lmpcgen.learning.scaling import set_up
+from lmpcgen.learning.working_box import set_up
 
 # K. H. Johansson, The quadruple-tank process, IEEE TCST 8(3), 2000.
 TANKS = {

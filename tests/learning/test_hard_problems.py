@@ -18,13 +18,23 @@ AWKWARD_ROWS = [[1, 0], [1, 0], [1, 1e-7], [0, 0], [-1, 0], [0, 1], [0, -1], [1 
 REFUSED = {
     "unstabilisable": ({"A": [[1.1, 0], [0, 1]]}, "cannot be stabilised.*1.1.*add an actuator"),
     "unstable gain": ({"K": [[1, 1]]}, "goal.K does not stabilise.*check its sign"),
-    "goal not invariant": ({"goal_vertices": 0.1 * SQUARE}, "not robustly invariant.*leave it out"),
+    "goal not invariant": ({"goal_vertices": 0.1 * SQUARE}, "not robustly invariant.*vertices out"),
     "lost start": ({"starts": [[9, 4]]}, r"no controller can save the start \[9, 4\].*Move it"),
     "start lost to W": ({"starts": [[3.8, 3]]}, "no controller can save.*Move it"),
-    "start on the bound": ({"starts": [[10, 0]]}, "on the boundary.*Move it in"),
+    "start on the bound": (
+        {"starts": [[10, 0]]},
+        "no controller can save.*under a steady.*Move it",
+    ),
     "1 ms": (
-        CONTINUOUS | {"dt": 1e-3, "K": [[-1, -2]], "disturbance": None, "method": "vertex"},
-        'near 1.*method = "tube"',
+        CONTINUOUS
+        | {
+            "dt": 1e-3,
+            "disturbance": None,
+            "K": [[-1, -2]],
+            "starts": [[0, 0]],
+            "method": "vertex",
+        },
+        "near 1 that x1 takes.*leave goal.K out",
     ),
     "origin on a state bound": ({"state": ([0, -10], [10, 10])}, r"boundary.*widen \[state\]"),
     "origin on an input bound": ({"input": (0, 1)}, r"boundary.*Widen \[input\]"),

@@ -45,6 +45,7 @@ class Frame:
 class Plant:
     """A scaled problem. States, inputs and costs are of order one."""
 
+    problem: Problem  # in the user's units, and with the user's names
     frame: Frame
     A: Array
     B: Array
@@ -106,6 +107,7 @@ def scaled_plant(
     box = Halfspaces.box(-scale / frame.state, scale / frame.state)
     input_box = Halfspaces.box(-input_scale / frame.input, input_scale / frame.input)
     plant = Plant(
+        problem=problem,
         frame=frame,
         A=problem.A * frame.state / frame.state[:, None],
         B=problem.B * frame.input / frame.state[:, None],

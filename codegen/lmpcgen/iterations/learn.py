@@ -8,9 +8,10 @@ import numpy as np
 
 from lmpcgen.errors import InputError
 from lmpcgen.iterations.continuation import checkpoint, extended
+from lmpcgen.iterations.first import begun, with_first_run
 from lmpcgen.iterations.history import Kind, recorded
 from lmpcgen.learning.learner import Engine, Learner
-from lmpcgen.methods.choice import first_table, method_of
+from lmpcgen.methods.choice import method_of
 from lmpcgen.problem.file import load_problem
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
@@ -69,7 +70,7 @@ def iterate(
     if resume and progress.saved:
         table = checkpoint(progress.saved, problem)
     else:
-        table = first_table(problem) if base is None else base
+        table = begun(problem, engine) if base is None else base
     table = reopened(table)
     schedule = _Schedule(table, 0 if base is None else len(base.history), engine, jobs)
     for table in track(schedule, "learning", schedule.length):
@@ -101,8 +102,7 @@ class _Schedule:
 
     def __iter__(self) -> Iterator[Table]:
         for start in self._starts[self._done("first") :]:
-            learner = self._learner()
-            self._table = recorded(learner, "first", learner.first_run(start))
+            self._table = with_first_run(self._table, start, self._engine)
             yield self._table
         for start in np.tile(self._starts, (self._plan.iterations, 1))[self._done("task") :]:
             learner = self._learner()

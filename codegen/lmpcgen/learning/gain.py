@@ -12,11 +12,15 @@ from lmpcgen.control.plant import Plant
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.minimal_set import DENSE, MinimalSet, spectral_radius
+from lmpcgen.learning.refusals import Refusal, describe_limit, describe_mode
 from lmpcgen.support.arrays import Array
 
 SLOWEST = 10**7  # steps to settle to 1%. In a slower loop, rounding alone fills the working box
 AMPLE = 0.5  # a search may stop at this share of the constraints
 UNFIT = 1e9
+_FILLED = (
+    0.85  # of a constraint: a goal set that can be written down is larger than the minimal one
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +88,15 @@ def check_settles(plant: Plant, K: Array, *, given: bool, slowest: float = SLOWE
     if np.isinf(steps):
         raise NoSolutionError(
             f"goal.K does not stabilise the plant: A + B K has a pole of magnitude {radius:.6g}. "
-            "The convention is u = K x, so check its sign, or leave K out to get the LQR gain."
+            "The convention is u = K x, so check its sign."
         )
     if steps > slowest:
         gain = "with goal.K" if given else "with the best gain found"
-        other = ' Use learning.method = "tube".' if steps <= SLOWEST else ""
+        poles, modes = np.linalg.eig(plant.A + plant.B @ K)
+        state = describe_mode(plant, modes[:, np.abs(poles).argmax()])
         raise NoSolutionError(
-            f"{gain}, the closed loop has a pole so near 1 that it takes {steps:,.0f} steps to "
-            f"settle, and this method's limit is {slowest:,.0f}.{other}"
+            f"{gain}, the closed loop has a pole so near 1 that {state} takes {steps:,.0f} steps "
+            f"to settle, and this method's limit is {slowest:,.0f}."
         )
 
 
@@ -160,10 +165,14 @@ def _unstabilisable(plant: Plant, free: Array) -> NoSolutionError:
 
     poles = np.linalg.eigvals(plant.A)
     pole = min(poles[np.abs(poles) >= min(1 - 1e-6, np.abs(poles).max())], key=control)
-    return NoSolutionError(
-        f"the plant cannot be stabilised: no input acts on its mode of magnitude {abs(pole):.6g}. "
-        "Check system.A and system.B, add an actuator, or leave that state out of the model."
+    mode = np.linalg.svd(np.hstack([plant.A - pole * np.eye(plant.n), plant.B @ free]))[0][:, -1]
+    refusal = Refusal(
+        f"the plant cannot be stabilised: no input acts on its mode of magnitude {abs(pole):.6g}, "
+        f"which is mostly {describe_mode(plant, mode)}. Check system.A and system.B, or add an "
+        "actuator."
     )
+    refusal.final = True
+    return refusal
 
 
 def _demand(plant: Plant, K: Array) -> tuple[Array, Array, Array]:
@@ -242,34 +251,32 @@ def search_gain(plant: Plant, enough: float = AMPLE, slowest: float = SLOWEST) -
     return best
 
 
-def does_not_fit(plant: Plant, K: Array, *, given: bool) -> NoSolutionError:
-    """Why no goal set fits the constraints, with the share of W for which K's would."""
-    rows, plain_room = len(plant.X), np.r_[plant.X.h, plant.U.h]
+def does_not_fit(plant: Plant, K: Array, *, given: bool) -> Refusal:
+    """Which limit K's goal set breaks, with the W and the limits for which it might not."""
     own, margins, room = _demand(plant, K)
-    total = own + margins
-    left = 0.85 * room - (total - own)  # a goal set of few vertices is larger than the minimal one
-    fractions = np.where(own > 0, left / np.where(own > 0, own, 1.0), np.inf)
-    fractions[(left < 0) | (total > room) & (left <= 0)] = -np.inf
-    row = int(fractions.argmin())
-    field = "state" if row < rows else "input"
-    if plain_room[row] <= 1e-12:
-        undisturbed = "" if plant.W.extent.any() else ", or set learning.margin = 0"
-        return NoSolutionError(
-            f"the operating point is on the boundary of the {field} constraints, so the smallest "
-            f"disturbance or rounding error breaks them. Widen [{field}], or move the operating "
-            f"point inside with goal.state and goal.input{undisturbed}."
+    shares = _shares(plant, K)
+    row = int(shares.argmax())
+    sections = np.repeat(["state", "input"], [len(plant.X), len(plant.U)])
+    limit, section = describe_limit(plant, row), str(sections[row])
+    if np.r_[plant.X.h, plant.U.h][row] <= 1e-12:
+        refusal = Refusal(
+            f"the operating point is on the boundary of the {section} constraints, at {limit}, so "
+            "the smallest disturbance or rounding error breaks them."
         )
-    if fractions[row] <= 0:
-        return NoSolutionError(
-            f"the margin for rounding alone does not fit the {field} constraints. Lower "
-            f"learning.margin, widen [{field}], or bound the states more tightly on their far side."
-        )
-    fraction = min(float(fractions[row]), 0.85)
-    digit = 10.0 ** (np.floor(np.log10(fraction)) - 1)
-    fraction = np.floor(fraction / digit) * digit
+        refusal.sections = (section,)
+        return refusal
+    cause = "the disturbance" if own[row] > margins[row] else "the margin for rounding"
     gain = "with goal.K" if given else "with the best gain found"
-    other = ", or leave goal.K out to have a gain searched for" if given else ""
-    return NoSolutionError(
-        f"the disturbance is too large for the {field} constraints: {gain}, about {fraction:.2g} "
-        f"of W ({100 * fraction:.2g}%) would fit. Shrink [disturbance] or widen [{field}]{other}."
+    need = f"{shares[row]:.0%} of" if shares[row] < UNFIT else "more than"
+    refusal = Refusal(
+        f"{cause} is too large for the {section} constraints: {gain}, it takes {need} the room "
+        f"to {limit}."
     )
+    left = (_FILLED * room - margins)[own > 0] / own[own > 0]
+    refusal.fitting = min(float(left.min()), _FILLED) if len(left) else 0.0
+    if shares[row] < UNFIT:
+        refusal.sections = tuple(
+            sorted(set(sections[shares >= min(_FILLED, shares[row])].tolist()))
+        )
+        refusal.widening = max(float(shares[row]), 1.0) / _FILLED
+    return refusal

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmpcgen.control.plant import Plant
 from lmpcgen.learning.largest_set import MOST_STATES, largest_set
+from lmpcgen.learning.working_box import is_confined
 from lmpcgen.table.model import Table
 
 _SMALL_SHARE = 0.5
@@ -30,6 +31,7 @@ def volume_findings(table: Table) -> tuple[dict[str, Any], list[str]]:
         lines.append(f"safe set: volume {volume:.5g}")
         if table.share is not None:
             lines[-1] += f", {table.share:.1%} of the largest robust control invariant set"
+            lines[-1] += " inside the working box" * is_confined(table)
     if not table.problem.learning.explore and (table.share or 1) < _SMALL_SHARE:
-        lines.append('to start from more states, set explore = "auto" under [learning]')
+        lines.append("to start from more states, leave explore = 0 out of [learning]")
     return {"volume": volume, "share": table.share}, lines

@@ -28,10 +28,6 @@ SLACK = 1 + 1e-3  # lets a run arrive in finitely many steps
 NOISE = 1e-11
 
 
-class GoalTooComplex(NoSolutionError):
-    """An invariant set fits the constraints, but none with few enough vertices does."""
-
-
 @dataclass(frozen=True, eq=False)
 class _Candidate:
     vertices: Array
@@ -57,10 +53,9 @@ def empty_table(setup: Setup) -> Table:
             K, found = searched, other
             note = "K was searched for, since the LQR gain has no small goal set that fits."
     if found is None:
-        raise GoalTooComplex(
+        raise NoSolutionError(
             f"no invariant set of at most {MOST} vertices fits the constraints; the smallest "
-            f'invariant set takes {gain.usage:.0%} of one. Use learning.method = "tube", sample '
-            "more slowly, or shrink [disturbance]."
+            f"invariant set takes {gain.usage:.0%} of one."
         )
     count, extra = len(found.vertices), found.size - 1
     described = f"O has {count} vertices and is {extra:.1%} wider than the minimal invariant set."
@@ -196,19 +191,17 @@ def _verified(plant: Plant, K: Array, given: Array) -> tuple[Array, str]:
     overshoot = largest_products(H @ closed, hull.vertices) + plant.W.support(H) - h
     if overshoot.max() > 1e-9:
         factor = float(_factors(hull, closed, plant.W).max())
-        remedy = f"Scale it by {factor * 1.001:.4g}" if factor < 1e3 else "Give a K that suits it"
+        remedy = f" Scaled by {factor * 1.001:.4g} it would be." if factor < 1e3 else ""
         raise NoSolutionError(
             "goal.vertices is not robustly invariant under u = K x: a disturbance in W takes one "
-            f"of its vertices outside it. {remedy}, or leave it out to have it computed."
+            f"of its vertices outside it.{remedy}"
         )
     if plant.X.excess(given).max() > 1e-9 or plant.U.excess(given @ K.T).max() > 1e-9:
         state = plant.X.excess(given).max() > 1e-9
         fault = (
             "is not inside [state]" if state else "needs inputs u = K x that are outside [input]"
         )
-        raise NoSolutionError(
-            f"goal.vertices {fault}. Shrink it, or leave it out to have it computed."
-        )
+        raise NoSolutionError(f"goal.vertices {fault}.")
     if not plant.margin.any():
         return on_grid(hull.vertices), "O is given, and was verified."
     least = float(_factors(hull, closed, guarded.W).max()) * (1 + 1e-9)
@@ -218,10 +211,7 @@ def _verified(plant: Plant, K: Array, given: Array) -> tuple[Array, str]:
             hull, least = Hull.of(_sums(hull.vertices, pad.vertices)), 1.0
     most = _largest_factor(guarded, K, hull.vertices) + 1e-12
     if least > most:
-        raise NoSolutionError(
-            "goal.vertices fits exactly, which leaves no room for rounding. Leave it out to have "
-            "it computed, widen the constraints a little, or set learning.margin = 0."
-        )
+        raise NoSolutionError("goal.vertices fits exactly, which leaves no room for rounding.")
     factor = min(max(1.0, least), most)
     changed = factor != 1 or hull.points is not given
     note = "O is given, and was verified" + (" and adjusted by the margin." if changed else ".")

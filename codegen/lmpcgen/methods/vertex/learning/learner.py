@@ -5,9 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from lmpcgen.control.plant import Plant
-from lmpcgen.errors import CheckError, NoSolutionError
-from lmpcgen.learning.infeasible import describe_start, refuse_if_infeasible, refuse_if_on_boundary
+from lmpcgen.errors import CheckError
+from lmpcgen.learning.infeasible import refuse_if_infeasible
 from lmpcgen.learning.learner import Engine, Outcome
+from lmpcgen.learning.refusals import Refusal, describe_start
 from lmpcgen.methods.vertex.columns import Columns, Goal
 from lmpcgen.methods.vertex.learning.cost_to_go import merged, valued
 from lmpcgen.methods.vertex.learning.first import tube_seed
@@ -15,6 +16,7 @@ from lmpcgen.methods.vertex.learning.growth import grown, grown_to
 from lmpcgen.methods.vertex.learning.refinement import refined
 from lmpcgen.methods.vertex.learning.runs import closed_loop, make_planner
 from lmpcgen.methods.vertex.learning.tree import Level, Verifier, expand
+from lmpcgen.methods.vertex.limits import ON_BOUND
 from lmpcgen.methods.vertex.plan import Planner
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import on_grid, snapped
@@ -55,7 +57,8 @@ class VertexLearner:
 
     def first_run(self, start: Array) -> Outcome:
         first, plant = self._table.problem.learning.first, self._columns.plant
-        refuse_if_on_boundary(plant, start)
+        if (inside := self._off_bounds(start)) is not start:
+            return self._beside(start, self.first_run(inside))
         chosen = any(field is not None for field in (first.horizon, first.Q, first.R))
         if self._columns.goal.contains(start):
             return Outcome(start, 0.0)
@@ -76,22 +79,18 @@ class VertexLearner:
         self._columns = grown_to(self._columns, start)
         outcome = self._run(start)
         if outcome is None or not self.contains(start):
-            raise NoSolutionError(
-                f"no controller was found for {describe_start(plant, start)}: the safe set stopped "
-                "growing before it got there. Move that start nearer to the operating point, widen "
-                "[input] or [state], or shrink [disturbance]."
-            )
+            raise self._refusal(start, "the safe set stopped growing before it got there")
         note = f"The safe set was enlarged to reach {describe_start(plant, start)}."
         return Outcome(start, outcome.cost, note)
 
     def run(self, start: Array) -> Outcome:
-        outcome = self._run(start)
+        outcome = self._run(self._off_bounds(start))
         if outcome is None:
             raise CheckError(
                 f"the LMPC failed from {describe_start(self._columns.plant, start)}, which is in "
                 "the safe set. Try the other engine, or a larger learning.margin."
             )
-        return outcome
+        return Outcome(start, outcome.cost)
 
     def explore(self, direction: Array) -> Outcome:
         reach = self._planner.reach(direction, self._columns.plant.horizon) or 0.0
@@ -130,6 +129,32 @@ class VertexLearner:
     def shadow(self) -> Array:
         self._flush()
         return self._columns.safe_set.vertices[:, :2]
+
+    def _off_bounds(self, start: Array) -> Array:
+        """The start itself, or if it is on a bound, the nearest multiple that can be a column."""
+        X = self.plant.guarded.X
+        beyond = X.H @ start - X.h > ON_BOUND
+        if not beyond.any():
+            return start
+        return on_grid(start * max(float(np.min(X.h[beyond] / (X.H @ start)[beyond])), 0.0))
+
+    def _beside(self, start: Array, outcome: Outcome) -> Outcome:
+        """A start on a bound is served if it has a plan, since a plan's own start is free."""
+        if self._planner.best(start) is None:
+            refuse_if_infeasible(self.plant, start)
+            raise self._refusal(start, "it is on a bound, and no plan leads clear of it")
+        note = (
+            f"The safe set stays a margin inside the bounds, so the LMPC serves "
+            f"{describe_start(self.plant, start)}, and the safe policy does not."
+        )
+        return Outcome(start, outcome.cost, note)
+
+    def _refusal(self, start: Array, cause: str) -> Refusal:
+        refusal = Refusal(
+            f"no controller was found for {describe_start(self.plant, start)}: {cause}."
+        )
+        refusal.start = self.plant.frame.user_state(start)
+        return refusal
 
     @property
     def _planner(self) -> Planner:

@@ -1,0 +1,91 @@
+"""Solvable problems are solved, and the others are refused with remedies that work."""
+
+import re
+
+import numpy as np
+import pytest
+
+import lmpcgen
+from learning.oracles import assert_sound
+from learning.random_plants import paper_problem
+from lmpcgen import HostController, NoSolutionError, Status, learn, make_problem
+from lmpcgen.learning.working_box import set_up
+from lmpcgen.methods.choice import method_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+INF = np.inf
+TASK = {"iterations": 0, "explore": 0}
+
+
+def test_an_open_set_gets_a_box_that_is_not_lopsided():
+    problem = make_problem(
+        [[2.5, -0.6, 0.2], [4, 0, 0], [0, 1, 0]],
+        [0.3, 0, 0],
+        disturbance={"E": [0.05, 0, 0], "lower": -1, "upper": 1},
+        state={"H": [[-0.2, 0.05, 0.07]], "h": [1]},
+        input=(-1, 1),
+        explore=1,
+    )
+    table = learn(problem, jobs=1)
+    assert table.scale[1] == pytest.approx(table.scale[2], rel=0.1)  # one is the other, delayed
+    assert_sound(table, samples=2)
+    assert "inside the working box" in method_of(table).findings()[1][0]
+
+
+def test_the_box_holds_a_run_that_saturation_makes_far_longer_than_the_lqrs():
+    # From a speed of 40, full braking takes 800 m. The unsaturated LQR would stop within 50.
+    problem = paper_problem(state=(-INF, INF), disturbance=None, starts=[[0, 40]])
+    assert set_up(problem).plant.frame.state[0] > 820
+
+
+def test_an_unbounded_speed_may_be_as_high_as_can_be_braked_from_at_any_sample_rate():
+    for dt in (0.1, 1e-4):
+        limits = {"state": ([-1, -INF], [1, INF]), "input": (-1, 1), "margin": 0}
+        problem = make_problem(Ac=[[0, 1], [0, 0]], Bc=[0, 1], dt=dt, Q=[1e6, 1], **limits)
+        assert 2 <= set_up(problem).plant.frame.state[1] <= 2.7
+
+
+def test_a_start_on_a_bound_is_served_by_the_vertex_method(tmp_path):
+    table = learn(paper_problem(starts=[[10, -1]], method="vertex"))
+    controller = HostController(lmpcgen.generate(table, tmp_path / "library"))
+    assert controller.step([10, -1])[1] == Status.OK
+
+
+@pytest.mark.parametrize("method", ["vertex"])
+def test_a_far_operating_point_works_in_the_precision_that_is_advised(method, tmp_path):
+    limits = {"state": ([1e9 - 10, -10], [1e9 + 10, 10]), "goal_state": [1e9, 0]}
+    table = learn(paper_problem(**limits, starts=[[1e9 + 5, 0]], method=method))
+    assert any("--precision float64" in note for note in table.notes)
+    library = lmpcgen.generate(table, tmp_path / "library", precision="float64")
+    assert lmpcgen.certify(library).passed
+    assert lmpcgen.check(library).passed
+
+
+def test_a_lost_start_is_told_how_much_of_it_can_be_served():
+    # x+ = 1.25 x + u is held up to x = 4 by |u| <= 1, though X is unbounded.
+    settings = {"A": 1.25, "B": 1, "input": (-1, 1), **TASK}
+    with pytest.raises(NoSolutionError, match=r"no controller can save.*At most 0\.400") as refusal:
+        learn(make_problem(**settings, starts=[10]))
+    assert "disturbance" not in str(refusal.value)
+    learn(
+        make_problem(**settings, starts=[float(re.search(r"to \[(.*)\]", str(refusal.value))[1])])
+    )
+
+
+@pytest.mark.parametrize("margin", [None, 0])
+def test_an_input_that_pushes_one_way_is_named_and_no_margin_is_not_advised(margin):
+    problem = paper_problem(
+        disturbance=None, input={"lower": 0, "upper": 1, "names": ["thrust"]}, margin=margin
+    )
+    with pytest.raises(NoSolutionError, match="thrust can push x1 only one way") as refusal:
+        learn(problem)
+    assert "margin" not in str(refusal.value)
+
+
+def test_the_advised_limits_hold_a_large_disturbance():
+    settings = {"disturbance": (-1, 1), "state": (-100, 100), **TASK}
+    with pytest.raises(NoSolutionError, match=r"limit of u0.*Widen \[input\] to") as refusal:
+        learn(paper_problem(**settings))
+    factor = float(re.search(r"([\d.]+) times as far", str(refusal.value))[1])
+    assert factor < 2
+    learn(paper_problem(**settings, input=(-factor, factor)))
