@@ -129,6 +129,7 @@ def test_a_finished_table_outlives_an_interrupted_run(problem, whole, tmp_path, 
         return made[-1]
 
     monkeypatch.setattr(driver, "recorded", dying)
+    monkeypatch.setattr("lmpcgen.iterations.first.recorded", dying)
     with pytest.raises(KeyboardInterrupt):
         learn(problem, output=path)
     assert path.read_bytes() == before

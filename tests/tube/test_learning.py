@@ -101,7 +101,7 @@ def test_a_mode_that_can_only_decay_is_brought_home():
 
 def test_a_wide_margin_narrows_the_working_box():
     table = lmpcgen.learn(double_integrator(state=(-np.inf, np.inf), margin=2e-3, explore=1))
-    assert any("kept within" in note for note in table.notes)
+    assert any("keeps it within" in note for note in table.notes)
     assert_sound(table)
 
 

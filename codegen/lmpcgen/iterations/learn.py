@@ -69,8 +69,10 @@ def iterate(
     base = None if start_from is None else extended(open_table(start_from), problem)
     if resume and progress.saved:
         table = checkpoint(progress.saved, problem)
-    else:
-        table = begun(problem, engine) if base is None else base
+    elif base is not None:
+        table = base
+    elif (table := begun(problem, engine)).history:
+        progress.save(table)
     table = reopened(table)
     schedule = _Schedule(table, 0 if base is None else len(base.history), engine, jobs)
     for table in track(schedule, "learning", schedule.length):
