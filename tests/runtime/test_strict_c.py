@@ -2,8 +2,10 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 
+import lmpcgen
 from lmpcgen.support.files import shipped
 from lmpcgen.support.tools import host_compiler
 from runtime.kinds import KINDS
@@ -23,6 +25,17 @@ def test_the_controller_compiles_without_a_warning(library_of, kind, tmp_path):
     source = library.source_folder / f"{library.name}.c"
     flags = "-O2", "-Wshadow", "-Wdouble-promotion", "-Wvla", "-c", "-o", tmp_path / "object.o"
     assert complaints(library, source, *flags) == (0, "")
+
+
+@pytest.mark.parametrize("method", ["vertex", "tube"])
+@pytest.mark.parametrize(("n", "d"), [(1, 1), (2, 2)])
+def test_so_does_one_of_horizon_one(method, n, d, tmp_path):
+    limits = {"state": (-1, 1), "input": (-1, 1), "horizon": 1, "explore": 1, "method": method}
+    table = lmpcgen.learn(lmpcgen.make_problem(np.eye(n) / 2, np.eye(n, d), **limits), jobs=1)
+    library = lmpcgen.generate(table, tmp_path / "library")
+    source = library.source_folder / f"{library.name}.c"
+    for level in ("-O2", "-O3"):
+        assert complaints(library, source, level, "-c", "-o", tmp_path / "object.o") == (0, "")
 
 
 @pytest.mark.parametrize("kind", ["awkward-cvxpygen", "ecos-float32"])

@@ -43,8 +43,8 @@ static void read_iterate(ftocp *problem)
         UNROLLED for (int i = 0; i < NU; ++i) u[i] = y[k * NU + i] * input_units[i];
         successor(problem->x[k], u, problem->x[k + 1]);
     }
-    for (int at = 0; at < GAIN_AT(problem->steps, 0) - HORIZON * NU && problem->steps > 1;
-         at += NU * NX)
+    if (HORIZON == 1 || problem->steps <= 1) return; /* there are no gains */
+    for (int at = 0; at < GAIN_AT(problem->steps, 0) - HORIZON * NU; at += NU * NX)
         UNROLLED for (int i = 0; i < NU * NX; ++i)
             problem->plan[HORIZON * NU + at + i] = y[NOMINAL_VARIABLES + at + i] * gain_units[i];
 }

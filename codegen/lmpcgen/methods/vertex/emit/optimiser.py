@@ -32,6 +32,11 @@ def variables(plant: Plant) -> tuple[int, int]:
     return nominal, nominal + N * (N - 1) // 2 * d * n
 
 
+def input_pull(plant: Plant, precision: str) -> Array:
+    """The weights of the solver's pull on each input: the faintest curvature that it resolves."""
+    return _TUNING[precision].pull * np.diag(plant.R + plant.B.T @ plant.Q @ plant.B)
+
+
 def scratch_size(plant: Plant) -> int:
     """The reals that the active set and the saved relaxation take. The C asserts it."""
     nominal, total = variables(plant)
@@ -54,7 +59,7 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     )
     data.reals("plant_At", plant.A.T, "A transposed")
     data.reals("plant_Bt", plant.B.T, "B transposed")
-    units = 1 / np.sqrt(2 * tuning.pull * np.diag(plant.R + plant.B.T @ plant.Q @ plant.B))
+    units = 1 / np.sqrt(2 * input_pull(plant, data.precision))
     extent = plant.guarded.W.extent
     # A gain on a coordinate that only the margin disturbs has nothing to gain from being large.
     extent = np.maximum(extent, 1e-2 * extent.max() or 1.0)
