@@ -163,3 +163,8 @@ def test_the_adversaries_would_notice_a_W_that_is_slightly_too_large(library_of)
 def test_bad_input_is_named(library_of, wrong):
     with pytest.raises(lmpcgen.InputError, match=f"^{next(iter(wrong))}"):
         monte_carlo(library_of("paper-safe"), **wrong)
+
+
+def test_a_table_without_a_margin_is_tried_only_from_states_that_can_be_saved(generated):
+    result = monte_carlo(generated("clqr"), starts="vertices", runs=200, steps=4, jobs=1)
+    assert result.violations == 0

@@ -15,6 +15,7 @@ from lmpcgen.table.model import Table
 
 Starts = Literal["vertices", "edges", "interior", "boundary", "mixed"]
 _MIXED: tuple[Place, ...] = ("vertices", "edges", "interior", "boundary")
+_UNGUARDED_INSET = 1e-6  # a few roundings of float32
 
 
 def sample_states(
@@ -32,6 +33,8 @@ def sample_states(
     method, share = method_of(table), math.ceil(count / len(places))
     pools = [method.sample(place, share, rng) for place in places]
     drawn = np.stack(pools, axis=1).reshape(-1, table.problem.n)
+    if not table.margin:  # a rounded column may lie where no controller can keep the constraints
+        drawn += _UNGUARDED_INSET * (table.problem.x_op - drawn)
     return np.vstack([table.problem.learning.starts[:from_task], drawn])[:count]
 
 
