@@ -90,6 +90,17 @@ def test_a_changed_controller_fails(generated, tmp_path, change, failures):
     assert all(failure in result.summary() for failure in failures), result.summary()
 
 
+def test_a_users_own_logs_are_left_alone(learned, tmp_path):
+    library = lmpcgen.generate(learned("scalar"), tmp_path)
+    logs = lmpcgen.run_hil(library, runs=4, steps=2).logs
+    own = ["run-001.csv", "run-003.csv", "run-007.csv"]
+    for name in own:
+        (logs / name).write_text("mine")
+    lmpcgen.run_hil(library, runs=2, steps=2)
+    assert {file.name for file in logs.iterdir()} == {"run-000.csv", "run-001-2.csv", *own}
+    assert all((logs / name).read_text() == "mine" for name in own)
+
+
 def test_runs_are_logged_and_recorded(learned, tmp_path):
     """With a path whose characters the build tools could take for their own."""
     folder = tmp_path / "é, 'a' $HOME;" / "b"

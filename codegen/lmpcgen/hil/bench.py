@@ -1,5 +1,6 @@
 """`lmpcgen hil`: disturbed closed loops between the Python plant and a target."""
 
+import itertools
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -15,11 +16,11 @@ from lmpcgen.library.folder import Library, open_library
 from lmpcgen.methods.interface import Place
 from lmpcgen.methods.queries import in_goal, run_cost
 from lmpcgen.methods.starts import sample_states
-from lmpcgen.problem.logs import write_log
-from lmpcgen.problem.model import Problem
+from lmpcgen.problem.logs import log_text
 from lmpcgen.support import tools
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
+from lmpcgen.support.manifest import Manifest
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
 from lmpcgen.targets.boards import default_board, find_board
@@ -69,7 +70,7 @@ def run_hil(
         runs=done,
         unit=target.unit,
         period=problem.dt,
-        logs=_write_logs(library.path / "logs" / name, problem, done),
+        logs=_write_logs(library, name, done),
         host=against_host(library, loops, budget),
         python=against_python(library, loops),
         flash=built.get("flash"),
@@ -110,17 +111,20 @@ def loops_from(
     return tuple(done)
 
 
-def _write_logs(folder: Path, problem: Problem, runs: Sequence[TargetRun]) -> Path:
-    written = set()
+def _write_logs(library: Library, board: str, runs: Sequence[TargetRun]) -> Path:
+    """Replace the logs of the last session here. The user's files keep their names."""
+    folder = library.path / "logs" / board
+    manifest, logs = Manifest(folder, library.path / "results" / f"logs-{board}.json"), {}
     for index, each in enumerate(runs):
         extra: dict[str, list[list[object]]] = {
             "status": [[status.name for status in each.run.statuses]],
             "work": [["" if work is None else work for work in each.work]],
         }
-        written.add(write_log(folder / f"run-{index:03}.csv", problem, [each.run], extra))
-    for earlier in set(folder.glob("run-[0-9][0-9][0-9]*.csv")) - written:
-        if earlier.stem.removeprefix("run-").isdigit():
-            earlier.unlink()
+        content = log_text(library.table.problem, [each.run], extra).encode()
+        names = (f"run-{index:03}{f'-{k}' if k > 1 else ''}.csv" for k in itertools.count(1))
+        logs[next(name for name in names if not manifest.is_foreign(name, content))] = content
+    manifest.disown_edited()
+    manifest.replace(logs)
     return folder
 
 

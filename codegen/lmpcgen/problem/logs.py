@@ -29,10 +29,8 @@ class Trajectory(Protocol):
     def inputs(self) -> Array: ...
 
 
-def write_log(
-    path: PathLike, problem: Problem, runs: Sequence[Trajectory], extra: Any = None
-) -> Path:
-    return write_atomically(path, log_text(problem, runs, extra))
+def write_log(path: PathLike, problem: Problem, runs: Sequence[Trajectory]) -> Path:
+    return write_atomically(path, log_text(problem, runs))
 
 
 def log_text(

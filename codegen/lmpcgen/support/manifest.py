@@ -29,6 +29,10 @@ class Manifest:
         known += [] if content is None else [_digest(content)]
         return path.exists() and not any(digest in known for digest in _digests_of(path))
 
+    def disown_edited(self) -> None:
+        """Leave the files that have been edited where they are, as the user's."""
+        self.files = {name: old for name, old in self.files.items() if not self.is_foreign(name)}
+
     def replace(
         self, contents: Mapping[str, bytes], about: Mapping[str, Any] | None = None
     ) -> None:
