@@ -27,7 +27,7 @@ def passed(result, attributes="passed"):
 def cart(method, **more):
     sets = {"disturbance": (-0.1, 0.1), "state": ([-10, -10], [10, 10]), "input": (-1, 1)}
     A, B = np.array([[1, 1], [0, 1]]), np.array([[0], [1]])
-    return lmpcgen.make_problem(A, B, name="cart", **sets, Q=10, method=method, **more)
+    return lmpcgen.make_problem(A, B, name="cart", **sets, Q=10, method=method, explore=0, **more)
 
 
 @pytest.mark.parametrize("signature", SIGNATURES)
