@@ -19,6 +19,7 @@ from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike, write_atomically
 
 LogLike = PathLike | tuple[ArrayLike, ArrayLike]
+Extra = Mapping[str, Sequence[Sequence[object]]]
 
 
 class Trajectory(Protocol):
@@ -29,15 +30,13 @@ class Trajectory(Protocol):
     def inputs(self) -> Array: ...
 
 
-def write_log(path: PathLike, problem: Problem, runs: Sequence[Trajectory]) -> Path:
-    return write_atomically(path, log_text(problem, runs))
+def write_log(
+    path: PathLike, problem: Problem, runs: Sequence[Trajectory], extra: Extra | None = None
+) -> Path:
+    return write_atomically(path, log_text(problem, runs, extra))
 
 
-def log_text(
-    problem: Problem,
-    runs: Sequence[Trajectory],
-    extra: Mapping[str, Sequence[Sequence[object]]] | None = None,
-) -> str:
+def log_text(problem: Problem, runs: Sequence[Trajectory], extra: Extra | None = None) -> str:
     """Runs with every digit. `extra` maps a column's title to each run's values per step."""
     extra = extra or {}
     titles = [signal.name for signal in (*problem.states, *problem.inputs)]
