@@ -12,7 +12,12 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 import lmpcgen
+from lmpcgen.campaign.adversary import make_adversary
+from lmpcgen.control.simulation import simulate
+from lmpcgen.methods.starts import choose_starts
 
 HERE = Path(__file__).resolve().parent
 EXAMPLES = "paper_enlarge scalar mayne car_following third_order cartpole masses quadrotor"
@@ -26,7 +31,11 @@ PLACES = {"vertices": 0.4, "edges": 0.4, "boundary": 0.1, "interior": 0.1}  # sh
 DISTURBANCES = ("vertex", "adversarial")
 # Short runs keep most steps outside the goal set, where the constraints are near.
 STEPS_PER_RUN = {"vertex": 10, "tube": 40}
-COLUMNS = ("steps", "violations", "OK", "FALLBACK", "OUTSIDE", "BAD_STATE")
+TROUBLED_SHARE, TROUBLED_STEPS = 0.25, 20
+# The chance of each at one sample of a troubled run.
+TROUBLES = {"none": 0.4, "starved": 0.25, "switch": 0.25, "bad sample": 0.04, "kick": 0.06}
+BAD_VALUES = (np.nan, np.inf, -np.inf, 1e30)
+COLUMNS = ("steps", "violations", "lost", "OK", "FALLBACK", "OUTSIDE", "BAD_STATE")
 
 
 def strain(library, steps, seed=0, jobs=None):
@@ -44,11 +53,68 @@ def strain(library, steps, seed=0, jobs=None):
             jobs=jobs,
         )
         counts.update(campaign.statuses, steps=campaign.steps, violations=campaign.violations)
+    counts["lost"] = counts["OUTSIDE"] + counts["BAD_STATE"]
+    return counts
+
+
+class Troubled(lmpcgen.HostController):
+    """Meets one of TROUBLES at each sample. `met` lists those of the run."""
+
+    def __init__(self, library, rng):
+        super().__init__(library)
+        self.rng = rng
+
+    def reset(self):
+        super().reset()
+        self.met = []
+
+    def step(self, x):
+        rng, budget = self.rng, self.library.budget or 0
+        self.met.append(trouble := rng.choice(list(TROUBLES), p=list(TROUBLES.values())))
+        starved = int((budget + 1) ** rng.random() / 4)  # mostly a few pivots, often none
+        self.set_budget(starved if trouble == "starved" else budget)
+        if trouble == "bad sample":
+            x = np.where(np.arange(len(x)) == rng.integers(len(x)), rng.choice(BAD_VALUES), x)
+        return self.safe_policy(x) if trouble == "switch" else super().step(x)
+
+    def disturbance(self):
+        """An adversary's w, and after a kick up to a working box more."""
+        table, rng = self.library.table, self.rng
+        adversary = make_adversary(table, rng)
+
+        def kicked(nominal):
+            size = 10 ** rng.uniform(-2, 0) * (self.met[-1] == "kick")
+            return adversary(nominal) + size * table.scale * rng.uniform(-1, 1, len(nominal))
+
+        return kicked
+
+
+def judged(problem, run, met):
+    """The counts of a troubled run. A kick or a negative status voids one step's guarantee."""
+    served, met = np.array(run.statuses) >= 0, np.array(met)
+    covered = served & (met != "kick")
+    inside = np.r_[problem.X.excess(run.states[1:][covered]), problem.U.excess(run.inputs)] <= 0
+    due = np.r_[True, covered[:-1]] & (met != "bad sample")
+    wrong = served & (met == "bad sample")
+    counts = Counter(status.name for status in run.statuses)
+    counts.update(
+        steps=len(met), violations=int(np.sum(~inside)), lost=int(np.sum(due & ~served | wrong))
+    )
+    return counts
+
+
+def trouble(library, steps, seed=0):
+    """As `strain`, with starved budgets, switches of policy, bad samples and kicks."""
+    table, rng, counts = library.table, np.random.default_rng(seed), Counter()
+    controller = Troubled(library, rng)
+    for start in choose_starts(table, "mixed", math.ceil(steps / TROUBLED_STEPS), rng):
+        run = simulate(table.problem, controller, start, TROUBLED_STEPS, controller.disturbance())
+        counts.update(judged(table.problem, run, controller.met))
     return counts
 
 
 def is_clean(counts):
-    return not (counts["violations"] or counts["OUTSIDE"] or counts["BAD_STATE"])
+    return not (counts["violations"] or counts["lost"])
 
 
 def learned(path, method, tables, jobs):
@@ -59,18 +125,19 @@ def learned(path, method, tables, jobs):
 
 
 def row(label, values):
-    cells = (f"{value:>12,}" if isinstance(value, int) else f"{value:>12}" for value in values)
+    cells = (f"{value:>11,}" if isinstance(value, int) else f"{value:>11}" for value in values)
     print(f"{label:30}{''.join(cells)}", flush=True)
 
 
 def main(words=None):
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=1_200_000, help="in all, at least")
+    parser.add_argument("--steps", type=int, default=1_200_000, help="within the model, at least")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, help="worker processes (default: all cores)")
     parser.add_argument("--tables", type=Path, help="a folder in which to keep the learned tables")
     options = parser.parse_args(words)
-    share, total = options.steps / (len(PLANTS) * len(POLICIES)), Counter()
+    share = options.steps / (len(PLANTS) * len(POLICIES))
+    totals = {"within the model": Counter(), "troubled": Counter()}
     row("plant, method, policy", COLUMNS)
     with tempfile.TemporaryDirectory() as scratch:
         for path, method in PLANTS:
@@ -80,10 +147,14 @@ def main(words=None):
                 library = lmpcgen.generate(
                     table, Path(scratch, label), policy=policy, precision="float32"
                 )
-                counts = strain(library, share, options.seed, options.jobs)
-                row(label, [counts[column] for column in COLUMNS])
-                total.update(counts)
-    row("total", [total[column] for column in COLUMNS])
+                calm = strain(library, share, options.seed, options.jobs)
+                rough = trouble(library, TROUBLED_SHARE * share, options.seed)
+                row(label, [(calm + rough)[column] for column in COLUMNS])
+                totals["within the model"].update(calm)
+                totals["troubled"].update(rough)
+    for label, counts in totals.items():
+        row(label, [counts[column] for column in COLUMNS])
+    total = sum(totals.values(), Counter())
     print("Passed." if is_clean(total) else "FAILED.")
     return 0 if is_clean(total) else 1
 

@@ -39,7 +39,8 @@ def monte_carlo(
 ) -> Campaign:
     """Close the loop `runs` times: with a library's C, or with a table's cvxpy reference.
 
-    `starts` names a part of the safe set, or gives states as rows, which are taken in turn.
+    `starts` names a part of the safe set, or gives states (k x n, in the user's units), which are
+    taken in turn. Each run holds states (steps + 1 x n) and inputs (steps x d) in those units.
     `jobs` is the number of workers, by default all; the result does not depend on it. Inside
     `joblib.parallel_config(backend="dask")` the workers are the cluster's.
     """

@@ -9,6 +9,7 @@ from lmpcgen.control.plant import Plant
 ROUNDOFF = {"float32": 2.0**-24, "float64": 2.0**-53}
 # What the runtime tolerates when the margin offers less. Such output gets no certificate.
 _FLOOR = {"float32": 24 * ROUNDOFF["float32"], "float64": 1e-9}
+_LEAST_MARGIN = 2e-5  # well above what the learners' solvers miss by
 
 
 def default_margin(plant: Plant) -> float:
@@ -24,7 +25,7 @@ def default_margin(plant: Plant) -> float:
         stepping = gain * (max(plant.n, plant.d) + realise + 6 + 3 * offset) + realise + 8
         # The slacks leave 5/8 of the margin, and the frame's powers of two may halve that.
         units = max(units, 3.2 * plan_size(plant) * (verifying + stepping))
-    needed = max(2e-5, units * ROUNDOFF["float32"])
+    needed = max(_LEAST_MARGIN, units * ROUNDOFF["float32"])
     return float(f"{needed:.2g}")  # so that the user's choice of units cannot change it
 
 

@@ -10,6 +10,8 @@ import numpy as np
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.arrays import Array
 
+_TIE_BREAK = 1e-3  # the adversary's outward push, beside its push at a constraint
+
 
 class Status(IntEnum):
     """The statuses of the C API."""
@@ -93,7 +95,7 @@ def make_disturbance(
             return W.farthest(outward)
         rows = np.vstack([X.H, X.H @ problem.A])
         row = rows[np.argmax((rows @ offset + np.tile(reach, 2)) / np.tile(room, 2))]
-        weight = 1e-3 * np.abs(row * size).max() / (np.abs(outward * size).max() or 1.0)
+        weight = _TIE_BREAK * np.abs(row * size).max() / (np.abs(outward * size).max() or 1.0)
         return W.farthest(row + weight * outward)
 
     sources: dict[str, Disturbance] = {

@@ -8,6 +8,9 @@ import numpy as np
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
+_WITHOUT_MARGIN = 1e-4  # an inset, or rounding takes a state on the boundary out of the safe set
+_NEARLY = 2e-5  # an inset, as on the very boundary cvxpy may find no cost to compare with
+
 
 @dataclass(frozen=True, eq=False)
 class Case:
@@ -30,10 +33,8 @@ def draw_cases(table: Table, count: int, sample: Callable[..., Array]) -> list[C
         states = sample(where=where)
         return np.asarray(origin + (states - origin) * np.reshape(factor, (-1, 1)))
 
-    # Without a margin, rounding may take a state on the boundary out of the safe set.
-    edge = 1.0 if table.margin else 1 - 1e-4
-    # On the very boundary cvxpy may find no cost to compare with, so every other state is nearly.
-    nearly = edge - 2e-5 * (np.arange(count) % 2)
+    edge = 1.0 if table.margin else 1 - _WITHOUT_MARGIN
+    nearly = edge - _NEARLY * (np.arange(count) % 2)
     places = [
         ("interior", True, drawn("interior", edge)),
         ("near the goal", True, drawn("interior", np.geomspace(0.02, 0.5, count))),

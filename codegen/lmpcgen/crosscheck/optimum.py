@@ -9,6 +9,8 @@ from lmpcgen.control.program import Program
 from lmpcgen.crosscheck.result import COST_LIMIT
 from lmpcgen.support.arrays import Array
 
+_FLOOR_SHARE, _LEAST_FLOOR = 1e-4, 1e-5  # below these, a gap is the reference solver's noise
+
 
 class Optimum:
     """A program's optimal cost by state: infinite where cvxpy finds no solution.
@@ -45,7 +47,7 @@ class Optimum:
 
 def cost_floor(J: Array) -> float:
     """Costs vanish at the goal, so gaps are relative to at least this, in the scaled frame."""
-    return max(1e-4 * min(float(J.max()), 1.0), 1e-5)
+    return max(_FLOOR_SHARE * min(float(J.max()), 1.0), _LEAST_FLOOR)
 
 
 def excess_cost(

@@ -14,6 +14,8 @@ from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.recovery import recovery_gain
 from lmpcgen.table.model import Table
 
+_FLAT = 1e-12  # of E's largest singular value: a smaller one is 0
+
 
 def plant_data(table: Table, plant: Plant, options: Options) -> CData:
     precision = options.precision
@@ -64,7 +66,7 @@ def _outline(W: Polytope) -> Halfspaces:
     normals = np.eye(n)
     if not W.is_box:
         left, sizes, _ = np.linalg.svd(W.E)
-        rank = int(np.sum(sizes > 1e-12 * sizes.max()))
+        rank = int(np.sum(sizes > _FLAT * sizes.max()))
         if (W.corners is not None or rank < W.E.shape[1]) and 0 < rank <= 5:
             size = np.where(W.extent > 0, W.extent, 1.0)
             normals = Hull.of(W.vertices / size).facets.H / size

@@ -8,6 +8,7 @@ from lmpcgen.support.arrays import Array
 from lmpcgen.support.linear import linear_program
 
 _THIN = 1e-8  # a width that linear programs cannot tell from none, in a set of about unit size
+_EMPTY = 1e-7  # HiGHS's own tolerance: a radius below minus this is no rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,7 @@ class Halfspaces:
         size = float(np.abs(self.h).max()) or 1.0
         rows = np.c_[self.H, np.linalg.norm(self.H, axis=1)]
         found = linear_program(-np.eye(rows.shape[1])[-1], below=(rows, self.h / size))
-        if found.x is None or found.x[-1] < -1e-7:
+        if found.x is None or found.x[-1] < -_EMPTY:
             return None
         centre = found.x[:-1] * size
         return centre, float(np.min((self.h - self.H @ centre) / rows[:, -1]))

@@ -9,6 +9,7 @@ from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.support.arrays import Array, Indices
 
 FLAT = 1e-9  # a cloud thinner than this share of its length has lost a dimension
+_ROUNDING = 1e-14  # of the coordinates: a thinner cloud is a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +25,7 @@ class Span:
         centre = points.mean(axis=0)
         padded = np.vstack([points - centre, np.zeros((points.shape[1],) * 2)])
         _, sizes, directions = np.linalg.svd(padded / np.sqrt(len(points)), full_matrices=False)
-        rank = int(np.sum(sizes > max(FLAT * sizes[0], 1e-14 * np.abs(points).max())))
+        rank = int(np.sum(sizes > max(FLAT * sizes[0], _ROUNDING * np.abs(points).max())))
         return Span(centre, directions[:rank] / sizes[:rank, None], directions[rank:])
 
     @property
@@ -109,12 +110,12 @@ def largest_products(rows: Array, points: Array) -> Array:
 def corners_of(region: Halfspaces) -> Array | None:
     """The vertices of a bounded set of about unit size, flat or not; None if it is empty."""
     centre = np.zeros(region.dimension)
-    if region.h.min() <= 1e-9 * region.h.max() or region.h.max() <= 0:
+    if region.h.min() <= FLAT * region.h.max() or region.h.max() <= 0:
         ball = region.largest_ball()
         if ball is None:
             return None
         centre, radius = ball
-        if radius <= 1e-9 * np.abs(region.h).max():
+        if radius <= FLAT * np.abs(region.h).max():
             try:
                 return Halfspaces(region.H, np.maximum(region.h, region.H @ centre)).vertices()
             except (ValueError, RuntimeError):  # cdd's floating point gave up on a sliver

@@ -10,6 +10,12 @@ from lmpcgen.geometry.projection import nearest_weights
 from lmpcgen.support.arrays import Array, Indices
 
 VERTICAL = 1e-8  # a facet whose unit normal points down by less than this is a wall
+_VERTICAL = 1e-13  # a facet that faces down by less is a wall
+_TIED = 1e-7  # of the values: planes this close may each hold the point
+_MISSED, _OUTSIDE = (
+    1e-12,
+    1e-10,
+)  # a miss beyond these tries the tied simplices, then their nearest point
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +45,7 @@ class LowerHull:
         scaled = hull.equations[lower] * (height / down[lower])[:, None]
         slopes = scaled[:, :-2] @ span.axes
         planes = np.c_[slopes, scaled[:, -1] - slopes @ span.centre]
-        corners = np.unique(hull.simplices[real & (down > 1e-13)]).astype(np.intp)
+        corners = np.unique(hull.simplices[real & (down > _VERTICAL)]).astype(np.intp)
         return LowerHull(points, values, corners, hull.simplices[lower].astype(np.intp), planes)
 
     def __call__(self, points: Array) -> Array:
@@ -57,14 +63,14 @@ class LowerHull:
         found = self.locate(points)[0]
         corners, (weights, miss) = self.simplices[found], self._barycentric(found, points)
         # Coplanar simplices tie for the top plane, so look through all those that come close.
-        slack = 1e-7 * (np.abs(self.values).max() or 1.0)
-        for row in np.flatnonzero(miss > 1e-12):
+        slack = _TIED * (np.abs(self.values).max() or 1.0)
+        for row in np.flatnonzero(miss > _MISSED):
             heights = self.planes[:, :-1] @ points[row] + self.planes[:, -1]
             tied = np.flatnonzero(heights >= heights.max() - slack)
             tried, missed = self._barycentric(tied, points[row])
             best = missed.argmin()
             corners[row], weights[row] = self.simplices[tied[best]], tried[best]
-            if missed[best] > 1e-10:
+            if missed[best] > _OUTSIDE:
                 corners[row], weights[row] = self._nearest(self.simplices[tied], points[row])
         return corners, weights
 

@@ -8,6 +8,8 @@ from scipy.optimize import nnls
 from lmpcgen.geometry.hull import Hull, blocks
 from lmpcgen.support.arrays import Array
 
+_ON_FACET, _ROUNDING = 1e-12, 1e-16  # how far outside rounding leaves a foot: relative, absolute
+
 
 def nearest_weights(vertices: Array, point: Array) -> Array:
     """Convex weights of the point of the vertices' hull that is nearest to `point`."""
@@ -33,7 +35,9 @@ def squared_distances(hull: Hull, points: Array) -> Array:
         # Unless the foot on the most violated facet's plane is in the hull, an edge is nearest.
         excess = points @ H.T - hull.facets.h
         depth, facet = excess.max(axis=1), excess.argmax(axis=1)
-        missed = hull.facets.excess(points - depth[:, None] * H[facet]) > 1e-12 * depth + 1e-16
+        missed = (
+            hull.facets.excess(points - depth[:, None] * H[facet]) > _ON_FACET * depth + _ROUNDING
+        )
         result[outside] = depth**2
         if missed.any():
             ends = np.vstack([hull.simplices[:, pair] for pair in combinations(range(rank), 2)])

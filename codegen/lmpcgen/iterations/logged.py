@@ -94,8 +94,9 @@ def learn_from_logs(
 ) -> LogResult:
     """Extend a table with a robust plan from each logged state, last to first.
 
-    Each log is a CSV file, a folder of them, or a pair (states, inputs) with a row per step. Any
-    controller may have made them. `output` is written after every log, as by `learn`.
+    Each log is a CSV file, a folder of them, or a pair (states, inputs) in the user's units, of
+    shapes k x n and k x d, or one input fewer. Any controller may have made them.
+    `output` is written after every log, as by `learn`.
     """
     table = open_table(table)
     progress = Progress(output)

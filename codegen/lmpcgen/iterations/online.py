@@ -95,7 +95,7 @@ class OnlineLearner:
         return self._table
 
     def add_start(self, start: ArrayLike) -> None:
-        """Bring a state into the safe set, on the model alone, or raise NoSolutionError."""
+        """Bring a state (n values) into the safe set, on the model, or raise NoSolutionError."""
         self._require_closed("add_start")
         problem, x = self._table.problem, self._state(start, "start")
         if not problem.X.excess(x) <= 0 or not (abs(x - problem.x_op) <= self._table.scale).all():
@@ -110,14 +110,14 @@ class OnlineLearner:
             self._adopt(recorded(learner, "first", learner.first_run(y)))
 
     def step(self, x: ArrayLike) -> tuple[Array, Status]:
-        """The input to apply at the measured state x, and its status, as in the C API."""
+        """The input (d values) and its status at the measured state x (n values), in user units."""
         state = self._state(x, "x")
         u, status = self._controller.step(state.copy())
         self._steps.append((state, np.array(u, dtype=float), status))
         return u, status
 
     def close_iteration(self, x: ArrayLike | None = None) -> IterationResult:
-        """Learn from the steps since the last close. x is the state that the last input led to."""
+        """Learn from the steps since the last close. The last input led to x (n values)."""
         if not self._steps:
             raise InputError("the iteration has no step. Call step(x) before closing it.")
         measured, applied, statuses = zip(*self._steps, strict=True)

@@ -11,6 +11,8 @@ from lmpcgen.geometry.hull import Hull, corners_of, largest_products
 MOST_STATES = 3
 MOST_FACETS = 1500
 STEPS = {1: 5000, 2: 3000, 3: 300}
+_NO_ROW = 1e-12  # a row that a singular A has sent to 0
+_SHALLOW = 1e-5  # of the width: a cut that is not worth its facet
 
 
 def predecessors(plant: Plant, region: Halfspaces, shrink: float = 0.0) -> Halfspaces | None:
@@ -29,7 +31,7 @@ def predecessors(plant: Plant, region: Halfspaces, shrink: float = 0.0) -> Halfs
     facets = Hull.of(reachable.reshape(-1, plant.n)).facets
     H = facets.H @ plant.A
     size = np.linalg.norm(H, axis=1)
-    real = size > 1e-12
+    real = size > _NO_ROW
     return Halfspaces(H[real] / size[real, None], facets.h[real] / size[real]) & plant.X
 
 
@@ -53,7 +55,7 @@ def largest_set(plant: Plant) -> Hull | None:
         width = largest_products(before.H, hull.vertices) + largest_products(
             -before.H, hull.vertices
         )
-        cuts = depth > 1e-5 * (1 + len(region) / 20) * width + 1e-12
+        cuts = depth > _SHALLOW * (1 + len(region) / 20) * width + _NO_ROW
         if not cuts.any() or len(region) > MOST_FACETS:
             break
         corners = corners_of(region & Halfspaces(before.H[cuts], before.h[cuts]))

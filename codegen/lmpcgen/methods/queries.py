@@ -17,6 +17,7 @@ from lmpcgen.table.storage import open_table
 
 DIRECTIONS = 64
 _VAST = 1e100  # stands for a state that is not finite, and survives scaling
+_THINNEST = 1e-6  # a flat safe set still gets rays across it
 
 
 def reference_controller(table: Table, policy: Policy = "lmpc") -> Supervisor:
@@ -73,7 +74,7 @@ def region_of_attraction(table: Table | PathLike, directions: ArrayLike | None =
     plant = method.plant
     if directions is None:
         widths = [np.ptp(method.safe_shadow([state])) for state in range(plant.n)]
-        rays = _spread(plant.n) * np.maximum(widths, 1e-6)
+        rays = _spread(plant.n) * np.maximum(widths, _THINNEST)
     else:
         rays = _checked(directions, plant.n) / plant.frame.state
     points = rays * method.domain_reach(rays)[:, None]

@@ -11,6 +11,8 @@ from lmpcgen.support.arrays import Array, Indices
 if TYPE_CHECKING:
     from lmpcgen.control.program import Program  # cvxpy is slow to import
 
+TIE, _COST_NOISE = 1e-6, 1e-10  # variants this close cost the same: relative, absolute
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -44,7 +46,7 @@ def cheapest_plan(plant: Plant, variants: "list[Program]", x: Array) -> Plan | N
     # On a tie the most feedback steps win, since they add the most to the safe set.
     for steps, program in reversed(list(enumerate(variants))):
         found = program.solve(x)
-        if found is not None and (best is None or found[1] < best.cost * (1 - 1e-6) - 1e-10):
+        if found is not None and (best is None or found[1] < best.cost * (1 - TIE) - _COST_NOISE):
             best = Plan.of(plant, x, steps, *found)
     return best
 

@@ -15,6 +15,7 @@ from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.linear import linear_program
 
 WEIGHT_STEPS = 2**32
+_THRIFT = 1e-5  # of a budget, left for the rounding of the weights
 
 
 def facets(points: Points) -> list[list[float]]:
@@ -56,7 +57,7 @@ def mixes(
     located = zip(points, floats(budgets), *LowerHull.of(x, J).weights(points), strict=True)
     for point, budget, columns, weights in located:
         miss = np.abs(weights @ x[columns] - point).max()
-        if miss > reach or weights @ J[columns] > budget - 1e-5 * abs(budget):
+        if miss > reach or weights @ J[columns] > budget - _THRIFT * abs(budget):
             # Where Q is steep, the columns' rounding alone moves it by more than the tolerance.
             offsets = (x - point).T / reach
             rows, unit = np.vstack([offsets, -offsets]), max(abs(budget), 1e-9 * J.max(), 1e-300)

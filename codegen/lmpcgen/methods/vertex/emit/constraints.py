@@ -13,6 +13,8 @@ from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded_towards
 
 FRESH_SHARE = 0.75  # of a slack, that a new plan may use
+_LEAST_ROUNDOFF = 1e-14  # in float64, the rows' own errors pass the roundoff
+_ROUNDED_UP = 1 + 1e-6  # so that a bound survives rounding to float32
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class PlanLimits:
 def plan_limits(plant: Plant, precision: str) -> PlanLimits:
     tolerance, size = tolerances(plant, precision), plan_size(plant)
     row, realise = plan_roundings(plant)
-    room = (2 * row + realise + 2) * (size + 0.05) * max(tolerance.roundoff, 1e-14)
+    room = (2 * row + realise + 2) * (size + 0.05) * max(tolerance.roundoff, _LEAST_ROUNDOFF)
     if not plant.margin.any():  # the disturbance that a state shows may then leave W by a hair
         room += 4 * amplification(np.c_[plant.A, plant.B]) * tolerance.state_slack
     return PlanLimits(
@@ -70,7 +72,7 @@ def add_constraints(data: CData, columns: Columns) -> None:
         data.reals("W_vertices", plant.W.vertices, "W with its margin is their hull, plus the box")
     data.reals("W_lower", -box.support(-np.eye(plant.n)), "the box of W with its margin")
     data.reals("W_upper", box.support(np.eye(plant.n)), "likewise")
-    extent = guarded.W.extent * (1 + 1e-6) + (
+    extent = guarded.W.extent * _ROUNDED_UP + (
         0 if plant.margin.any() else limit.resumed_state_slack
     )
     data.reals("W_extent", extent, "at least the size of each entry of w")

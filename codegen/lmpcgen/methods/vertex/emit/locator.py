@@ -14,6 +14,10 @@ from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.grid import rounded
 
+_CHEAPEST = 1e-11  # of the largest cost: the least that Qhull tells from 0
+_HULL_ERROR = 1e-12  # in float64, Qhull's own errors pass the roundoff
+_LEAST_REACH = 1e-9  # of a triangle past its edges, so that slivers leave no gap
+
 
 @dataclass(frozen=True)
 class Locator:
@@ -61,7 +65,7 @@ def _pieces(columns: Columns) -> tuple[Indices, Array]:
     outside = columns.goal.states.facets.excess(columns.x) > 0
     used = np.flatnonzero(outside | (np.arange(len(columns)) < m))
     # A neighbour that costs next to nothing would tie with them, and reach into the goal set.
-    costs = np.where(used < m, 0.0, np.maximum(columns.J[used], 1e-11 * columns.J.max()))
+    costs = np.where(used < m, 0.0, np.maximum(columns.J[used], _CHEAPEST * columns.J.max()))
     Q = LowerHull.of(columns.x[used], costs)
     return used[Q.simplices], Q.planes
 
@@ -90,11 +94,11 @@ def _add_tree(
     corners = columns.x[triangles]
     opposite = np.linalg.norm(np.roll(corners, 1, axis=1) - np.roll(corners, 2, axis=1), axis=2)
     triangles = np.take_along_axis(triangles, np.argsort(opposite, axis=1, kind="stable"), axis=1)
-    roundoff = max(tolerance.roundoff, 1e-12)  # in float64, above the hull's own errors
+    roundoff = max(tolerance.roundoff, _HULL_ERROR)
     unit = roundoff * float(np.abs(columns.x).max())
     shifts = unit * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
     region = _in_order(Hull.of((columns.safe_set.vertices[:, None] + shifts).reshape(-1, 2)))
-    reach = min(max(16 * unit, 1e-9), tolerance.residual * 0.7)
+    reach = min(max(16 * unit, _LEAST_REACH), tolerance.residual * 0.7)
     arithmetic = Arithmetic(roundoff, partial(rounded, precision=data.precision))
     try:
         tree = search_tree(columns.x, triangles, region, reach, arithmetic)

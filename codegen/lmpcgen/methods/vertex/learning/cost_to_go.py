@@ -20,6 +20,9 @@ NOISE = 1e-5  # and in any table
 CANDIDATES = 6000
 CROWDED = {1: 4000, 2: 2000, 3: 300, 4: 200}  # nodes of one predicted step, over a whole run
 SWEEPS = 30
+_SAME_STATE = 1e-11  # a few steps of the grid
+_DISCOUNT = 1 - 1e-12  # too near 1 to change a cost
+_SETTLED = 1e-4  # a sweep's relative change: what the certificate tolerates
 
 
 def valued(columns: Columns, plans: list[list[Level]]) -> tuple[Columns, Indices]:
@@ -36,7 +39,7 @@ def valued(columns: Columns, plans: list[list[Level]]) -> tuple[Columns, Indices
         stage, successors = goal.stage_cost(x, u), columns.plant.successor(x, u)
         J = stage + np.maximum(pool.Q(successors), 0.0)
         if k == 0:
-            linked = np.abs(successors[:-1] - x[1:]).max(axis=1) < 1e-11
+            linked = np.abs(successors[:-1] - x[1:]).max(axis=1) < _SAME_STATE
             for t in np.flatnonzero(linked)[::-1]:
                 J[t] = min(J[t], stage[t] + J[t + 1])
         else:  # a run that repeats an earlier one would add each node again, up to solver noise
@@ -112,15 +115,13 @@ def settled(columns: Columns, trusted: int = 0) -> Columns:
         rows = np.repeat(np.arange(m, size), corners.shape[1])
         mixing = sparse.csc_matrix((weights.ravel(), (rows, corners.ravel())), shape=(size, size))
         # The discount keeps the system regular should a guess make some columns circle for ever.
-        J = np.maximum(
-            spsolve(sparse.identity(size, format="csc") - (1 - 1e-12) * mixing, stage), 0
-        )
+        J = np.maximum(spsolve(sparse.identity(size, format="csc") - _DISCOUNT * mixing, stage), 0)
         J[:m] = 0.0
         J[:trusted] = np.minimum(J[:trusted], columns.J[:trusted])
         proper = J.max() <= ceiling
         change = np.abs(J - current.J) / (J + 1e-3 * J.max() + 1e-300)
         current = Columns(goal, columns.x, columns.u, np.minimum(J, ceiling))
-        if proper and change.max() < 1e-4:
+        if proper and change.max() < _SETTLED:
             break
     if not proper:
         raise CheckError(

@@ -8,13 +8,16 @@ from lmpcgen.geometry.projection import nearest_weights
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.learning.condensed import Prediction, RobustRows
 from lmpcgen.methods.vertex.learning.objective import Objective
-from lmpcgen.methods.vertex.plan import Plan
+from lmpcgen.methods.vertex.plan import TIE, Plan
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.convex import FEASIBLE, quadratic_program
 
-TIE = 1e-6  # relative difference below which two variants cost the same
 PASSES = 100
 BATCH = 48  # constraints of each kind that one pass may add
+_NO_COST = 1e-13  # the rounding of a cost of 0
+_COST_ACCURACY = 1e-8  # relative: well within a TIE
+_AT_REST = 1e-10  # a reach that moves by less has converged
+_IDLE, _CONIC_IDLE = 1e-9, 1e-6  # a multiplier of 0, from DAQP and from Clarabel
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,7 @@ class FastPlanner:
         # N_t = 0 is left out: each of its plans is also one of N_t = 1.
         best, guess = None, self._rollout(x)
         for steps in range(self._N, 0, -1):
-            bound = np.inf if best is None else best.cost * (1 - TIE) - 1e-12
+            bound = np.inf if best is None else best.cost * (1 - TIE) - 10 * _NO_COST
             found = self._solve(x, steps, guess, bound)
             if found is not None:
                 best, guess = found.plan, found.plan.inputs.ravel()
@@ -82,7 +85,7 @@ class FastPlanner:
         for done in range(PASSES):
             above = FEASIBLE if done else -np.inf
             cuts = self._cuts(rows, feedback_steps, y[-1] * direction, y[:-1], above)
-            if cuts is None and moved < 1e-10:
+            if cuts is None and moved < _AT_REST:
                 return float(y[-1]) / length
             if cuts is not None:
                 G.append(np.c_[cuts[1], cuts[0] @ direction])
@@ -126,13 +129,15 @@ class FastPlanner:
         for done in range(PASSES):
             cuts = self._cuts(rows, steps, x, y[:decided], solved if done else -np.inf)
             heights = np.where(unused, levels + slopes @ y[:inputs], -np.inf)
-            short = not done or heights.max() > y[-1] + 1e-8 * cost + 1e-13
+            short = not done or heights.max() > y[-1] + _COST_ACCURACY * cost + _NO_COST
             if cuts is None and not short and settled:
                 gains = np.zeros_like(self._prediction.lqr_gains)
                 gains[rows.entries] = y[inputs:decided] / (rows.unit or 1.0)
                 plan = Plan(x, steps, y[:inputs].reshape(self._N, -1), gains, max(cost, 0.0))
                 binding = np.abs(multipliers[known.rival]).sum()
-                return _Solution(plan, bool(binding <= (1e-9 if self._plant.squared else 1e-6)))
+                return _Solution(
+                    plan, bool(binding <= (_IDLE if self._plant.squared else _CONIC_IDLE))
+                )
             if cuts is not None:
                 known.add(cuts[1], 0.0, cuts[2] - cuts[0] @ x, cuts[3])
             if short:
@@ -149,7 +154,11 @@ class FastPlanner:
             # Rows that the solver has, but meets less exactly, must not be added for ever.
             solved = max(FEASIBLE, 2 * float((known.rows @ y - known.limits).max()))
             cost, pull = objective.cost(x, y), objective.proximal * (y - centre) ** 2
-            settled = done > 3 or pull.sum() - pull[inputs:decided].sum() <= 1e-7 * cost + 1e-14
+            settled = (
+                done > 3
+                or pull.sum() - pull[inputs:decided].sum()
+                <= 10 * _COST_ACCURACY * cost + _NO_COST / 10
+            )
             if cost - pull.sum() >= bound or (settled and cost >= bound):
                 return None
         return None

@@ -26,6 +26,9 @@ NOTICEABLE = 0.05  # of the working box: a smaller O may be looser in proportion
 MOST = 300
 SLACK = 1 + 1e-3  # lets a run arrive in finitely many steps
 NOISE = 1e-11
+_ZERO = 1e-15  # a support this small is the rounding of 0
+_GIVEN = 1e-9  # by which the user's O may miss a condition that it meets exactly
+_LAST_TERM = 1e-7  # of the minimal set's series: a shape needs no more
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +71,14 @@ def _factors(hull: Hull, closed: Array, W: Polytope) -> Array:
     H, h = hull.facets.H, hull.facets.h
     room, need = h - largest_products(H @ closed, hull.vertices), W.support(H)
     factors = np.where(room > 0, need / np.where(room > 0, room, 1.0), np.inf)
-    return np.where((need <= 1e-15) & (room >= -1e-15), 0.0, factors)
+    return np.where((need <= _ZERO) & (room >= -_ZERO), 0.0, factors)
 
 
 def _largest_factor(plant: Plant, K: Array, vertices: Array) -> float:
     """The most that the set can be scaled by and stay inside X, with K times it inside U."""
     reach = largest_products(np.vstack([plant.X.H, plant.U.H @ K]), vertices)
     room = np.r_[plant.X.h, plant.U.h]
-    return float(np.min(room[reach > 1e-15] / reach[reach > 1e-15], initial=np.inf))
+    return float(np.min(room[reach > _ZERO] / reach[reach > _ZERO], initial=np.inf))
 
 
 def _invariant_set(plant: Plant, K: Array, W: Polytope) -> _Candidate | None:
@@ -122,7 +125,9 @@ def _shapes(closed: Array, W: Polytope, probes: Array, most: int) -> Iterator[It
     gap = 1 - spectral_radius(closed)
     # The minimal set of a slower system leaves each facet room, which coarse polytopes need.
     for share in (0.0, 0.03, 0.1, 0.25, 0.5, 0.75):
-        yield _inscribed(MinimalSet.of(closed / (1 - share * gap), W, 1e-7), closed, probes, most)
+        yield _inscribed(
+            MinimalSet.of(closed / (1 - share * gap), W, _LAST_TERM), closed, probes, most
+        )
     if most == MOST:
         yield _series(closed, W)
 
@@ -189,22 +194,22 @@ def _verified(plant: Plant, K: Array, given: Array) -> tuple[Array, str]:
     hull = Hull.of(given)
     H, h = hull.facets.H, hull.facets.h
     overshoot = largest_products(H @ closed, hull.vertices) + plant.W.support(H) - h
-    if overshoot.max() > 1e-9:
+    if overshoot.max() > _GIVEN:
         factor = float(_factors(hull, closed, plant.W).max())
         remedy = f" Scaled by {factor * 1.001:.4g} it would be." if factor < 1e3 else ""
         raise NoSolutionError(
             "goal.vertices is not robustly invariant under u = K x: a disturbance in W takes one "
             f"of its vertices outside it.{remedy}"
         )
-    if plant.X.excess(given).max() > 1e-9 or plant.U.excess(given @ K.T).max() > 1e-9:
-        state = plant.X.excess(given).max() > 1e-9
+    if plant.X.excess(given).max() > _GIVEN or plant.U.excess(given @ K.T).max() > _GIVEN:
+        state = plant.X.excess(given).max() > _GIVEN
         fault = (
             "is not inside [state]" if state else "needs inputs u = K x that are outside [input]"
         )
         raise NoSolutionError(f"goal.vertices {fault}.")
     if not plant.margin.any():
         return on_grid(hull.vertices), "O is given, and was verified."
-    least = float(_factors(hull, closed, guarded.W).max()) * (1 + 1e-9)
+    least = float(_factors(hull, closed, guarded.W).max()) * (1 + _GIVEN)
     if least > 1.05:  # scaling cannot make the room, but adding the margin's own invariant set does
         pad = _invariant_set(guarded, K, Polytope.box(-plant.margin, plant.margin))
         if pad is not None:

@@ -35,6 +35,9 @@ ROUNDS = 4  # at most this many strides lie between the first shell and the larg
 CONTRACTION = 2e-3  # of the closed loop's own, by which a shell's successors stay inside
 
 Pace = tuple[Plant, float]  # a plant, sped up or not, and its share of contraction
+_STALLED = 1e-6  # a facet that moves by less has stopped, and no width counts as less
+_INSET = 1e-9  # keeps a new vertex feasible once it is on the grid
+_FAINT = 1e-7  # a weight on the input, which only makes the Hessian definite
 
 
 def grown(columns: Columns) -> tuple[Columns, bool]:
@@ -97,20 +100,20 @@ def shells(columns: Columns, stride: float = 0.05) -> Iterator[Hull]:
         if len(hull.corners) > MOST_VERTICES[columns.plant.n]:
             return
         H, h = hull.facets.H, hull.facets.h
-        width = np.maximum(h + largest_products(-H, hull.vertices), 1e-6)
+        width = np.maximum(h + largest_products(-H, hull.vertices), _STALLED)
         farthest, gain = _advance(pace, hull, width)
         if gain.max() < stride:
             for other in [other for other in paces if other is not pace]:
                 found = _advance(other, hull, width)
                 if found[1].max() > gain.max():
                     pace, (farthest, gain) = other, found
-        if gain.max() < 1e-6:
+        if gain.max() < _STALLED:
             return
         stride = gain.max() / 2 if gain.max() < stride else max(stride, min(gain.max() / 4, 0.05))
         beyond = np.flatnonzero(gain >= stride)
         order = beyond[np.argsort(-gain[beyond], kind="stable")]
         added = _spread(hull, order, farthest, stride * width)
-        hull = Hull.of(np.vstack([hull.vertices, on_grid(added * (1 - 1e-9))]))
+        hull = Hull.of(np.vstack([hull.vertices, on_grid(added * (1 - _INSET))]))
 
 
 def _paces(columns: Columns) -> list[Pace]:
@@ -176,11 +179,11 @@ def _deepest_input(verifier: Verifier, x: Array) -> Array:
     H, h, d = verifier.target.H, verifier.target.h, plant.d
     depth = np.maximum(h, 0.0)
     rows = np.vstack([np.c_[H @ plant.B, depth], np.c_[plant.U.H, np.zeros(len(plant.U))]])
-    limits = np.r_[h - H @ (plant.A @ x), plant.U.h] + 1e-10
-    hessian = np.diag(np.r_[np.full(d, 1e-7), 1.0])
+    limits = np.r_[h - H @ (plant.A @ x), plant.U.h] + _INSET / 10
+    hessian = np.diag(np.r_[np.full(d, _FAINT), 1.0])
     linear = np.r_[np.zeros(d), -1.0]
     # The last unknown, the share of each distance that is left, may not be negative.
-    rows, limits = np.vstack([rows, linear]), np.r_[limits, 1e-9]
+    rows, limits = np.vstack([rows, linear]), np.r_[limits, _INSET]
     found = quadratic_program(hessian, linear, rows, limits) or conic_program(
         hessian, linear, rows, limits
     )

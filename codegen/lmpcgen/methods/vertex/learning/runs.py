@@ -14,6 +14,7 @@ from lmpcgen.support.grid import on_grid
 
 LONGEST = 10_000  # steps
 ARRIVED = 1e-8  # share of a run's cost still to go at which it ends
+_NO_COST = 1e-13  # the rounding of a cost of 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def closed_loop(columns: Columns, planner: Planner, start: Array) -> ClosedLoop 
         plan = planner.best(x)
         levels = None if plan is None else expand(plan, verifier)
         if plan is not None and levels is not None:
-            if plan.cost <= ARRIVED * first_cost + 1e-13 and states:
+            if plan.cost <= ARRIVED * first_cost + _NO_COST and states:
                 break
             first_cost = max(first_cost, plan.cost)
             plans.append(levels)
@@ -59,7 +60,7 @@ def closed_loop(columns: Columns, planner: Planner, start: Array) -> ClosedLoop 
         elif not ahead:
             if columns.safe_set.facets.excess(x) > verifier.tolerance:
                 return None
-            if columns.Q(x[None])[0] <= ARRIVED * first_cost + 1e-13:
+            if columns.Q(x[None])[0] <= ARRIVED * first_cost + _NO_COST:
                 break
             ahead = [verifier.clipped(columns.safe_input(x[None])[0])]
         states.append(x)

@@ -17,6 +17,8 @@ from lmpcgen.table.model import Table
 
 TRIALS, TRIAL_STEPS = 128, 60  # the runs that price a cut
 SMALLEST = 0.25  # share of the safe set's volume that a cut keeps, where there are no starts
+_NOISE = 1e-9  # a smaller gain in Q, or distance from a facet, is rounding
+_ARRIVED = 1e-7  # of the largest cost: a trial run has ended
 
 
 def thin_vertices(table: Table, full: Columns, most: int) -> Table:
@@ -31,10 +33,10 @@ def thin_vertices(table: Table, full: Columns, most: int) -> Table:
         share = pool.safe_set.volume / (full.safe_set.volume or np.inf)
         extent = f"The safe set was rebuilt with fewer vertices, at {share:.3g} times its volume"
         table = replace(table, share=None if table.share is None else table.share * share)
-    small = settled(pool[selected(pool, skeleton(pool), most, 1e-9)])
+    small = settled(pool[selected(pool, skeleton(pool), most, _NOISE)])
     note = f"{len(small)} of {len(full)} columns are kept. {extent}"
     starts = inside(full.safe_set, TRIALS, np.random.default_rng(0))
-    starts = starts[small.safe_set.facets.excess(starts) <= 1e-9]
+    starts = starts[small.safe_set.facets.excess(starts) <= _NOISE]
     if len(starts) and (before := safe_policy_cost(full, starts)):
         change = safe_policy_cost(small, starts) / before - 1
         note += f", and the safe policy's closed-loop cost changes by {change:+.2%}"
@@ -82,7 +84,7 @@ def safe_policy_cost(columns: Columns, starts: Array) -> float:
     """The summed cost of undisturbed runs; Q stands for what is left after TRIAL_STEPS."""
     x, cost = starts, 0.0
     for _ in range(TRIAL_STEPS):
-        x = x[columns.Q(x) > 1e-7 * columns.J.max()]
+        x = x[columns.Q(x) > _ARRIVED * columns.J.max()]
         if not len(x):
             break
         u = columns.safe_input(x)

@@ -12,6 +12,8 @@ from lmpcgen.support.grid import on_grid
 
 Level = tuple[Array, Array]  # the states of one predicted step and their inputs, the nominal first
 WIDE = 32  # nodes, beyond which a level keeps only its extreme points
+_SPARE_SHARE = 2e-3  # of the margin, which the certificate can spare
+_SOLVER_MISS = 2e-8  # what a plan needs where there is no margin
 
 
 class Verifier:
@@ -19,8 +21,7 @@ class Verifier:
 
     def __init__(self, columns: Columns) -> None:
         self.plant: Plant = columns.plant.guarded
-        # A small share of the margin, which the certificate can spare.
-        self.tolerance = max(2e-3 * float(self.plant.margin.min()), 2e-8)
+        self.tolerance = max(_SPARE_SHARE * float(self.plant.margin.min()), _SOLVER_MISS)
         facets = columns.safe_set.facets
         self.target: Halfspaces = facets.tightened(self.plant.W.support(facets.H))
         self._lower, self._upper = self.plant.U.bounds()
