@@ -8,6 +8,7 @@ from itertools import product
 
 import cvxpy as cp
 import numpy as np
+from scipy.linalg import solve_discrete_are
 from scipy.optimize import linprog
 
 EXACT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -119,3 +120,29 @@ def assert_sound(table, samples=8):
             assert stage_cost(table, x, u) + found[0] <= table.J[i] + 1e-6 * table.J.max() + 1e-7
     for start in problem.learning.starts:
         assert distance_from_hull(table, table.X, start) <= 1e-7
+
+
+def long_horizon_reach(problem, steps):
+    """A function: how far along a direction `steps` free inputs lead home, in constraints that are
+    tightened step by step for the LQR gain.
+    """
+    A, B, X, U, n = problem.A, problem.B, problem.X, problem.U, problem.n
+    P = solve_discrete_are(A, B, problem.Q, problem.R)
+    K = -np.linalg.solve(problem.R + B.T @ P @ B, B.T @ P @ A)
+    rows, pushes = np.vstack([X.H, U.H @ K]), disturbance_vertices(problem).T
+    rooms = [np.r_[X.h - X.H @ problem.x_op, U.h - U.H @ problem.u_op]]
+    for _ in range(steps - 1):
+        rooms.append(rooms[-1] - (rows @ pushes).max(axis=1))
+        rows = rows @ (A + B @ K)
+    in_X, in_U = np.split(np.array(rooms), [len(X.h)], axis=1)
+    direction, multiple = cp.Parameter(n), cp.Variable()
+    x, u = cp.Variable((steps + 1, n)), cp.Variable((steps, problem.d))
+    constraints = [x[0] == multiple * direction, x[1:] == x[:-1] @ A.T + u @ B.T, x[-1] == 0]
+    constraints += [x[:-1] @ X.H.T <= in_X, u @ U.H.T <= in_U]
+    program = cp.Problem(cp.Maximize(multiple), constraints)
+
+    def reach(ray):
+        direction.value = ray
+        return program.solve(solver=cp.CLARABEL)
+
+    return reach

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial import ConvexHull
 
 import lmpcgen
-from learning.oracles import assert_sound, distance_from_hull
+from learning.oracles import assert_sound, distance_from_hull, long_horizon_reach
 from learning.random_plants import paper_problem
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.minimal_set import outer_terms
@@ -100,3 +100,11 @@ def test_the_other_examples_are_sound(learned, name):
     assert_sound(table)
     for start in table.problem.learning.starts:
         assert distance_from_hull(table, table.X, start) < 1e-9
+
+
+@pytest.mark.parametrize(("name", "steps"), [("buck", 100), ("ball_beam", 500)])
+def test_a_real_plant_is_served_nearly_as_far_as_a_long_horizon_reaches(learned, name, steps):
+    method = method_of(table := learned(name))
+    rays = np.random.default_rng(0).normal(size=(8, 2))
+    possible = map(long_horizon_reach(table.problem, steps), rays * method.plant.frame.state)
+    assert (method.safe_reach(rays) > 0.95 * np.array(list(possible))).all()
