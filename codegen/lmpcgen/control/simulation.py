@@ -62,7 +62,7 @@ def simulate(
         nominal = problem.successor(states[k], inputs[k])
         states[k + 1] = nominal + disturbance(nominal)
     # Written so that NaN counts as a violation.
-    inside = np.r_[problem.X.excess(states) <= 0, problem.U.excess(inputs) <= 0]
+    inside = np.r_[problem.X.excess(states) <= 0, problem.input_excess(inputs) <= 0]
     return Run(states, inputs, tuple(statuses), int(np.sum(~inside)))
 
 
