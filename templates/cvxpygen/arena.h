@@ -2,6 +2,8 @@
 #ifndef LMPC_ARENA_H
 #define LMPC_ARENA_H
 
+#include "compiler.h"
+
 #include <stddef.h>
 
 #include "config.h"

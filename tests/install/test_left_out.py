@@ -1,7 +1,8 @@
-"""Systems on which cvxpygen or pycddlib cannot be installed."""
+"""Systems on which cvxpygen or pycddlib cannot be installed, and Windows' locked files."""
 
 import sys
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from packaging.requirements import Requirement
 import lmpcgen
 from install.shell import ROOT
 from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.library import host
 
 
 @pytest.mark.parametrize(
@@ -59,3 +61,19 @@ def test_vertices_are_the_same_without_cdd(monkeypatch, n, flat):
     monkeypatch.setitem(sys.modules, "cdd", None)
     distances = np.abs(region.vertices()[:, None] - theirs).max(axis=2)
     assert max(distances.min(axis=0).max(), distances.min(axis=1).max()) < 1e-9
+
+
+def test_a_loaded_library_that_cannot_be_deleted_waits_in_one_folder(tmp_path, monkeypatch):
+    """As on Windows."""
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    unlink = Path.unlink
+
+    def refuse(path):
+        raise PermissionError
+
+    for process in ("first", "second"):
+        (tmp_path / process).mkdir()
+        (loaded := tmp_path / process / "loaded.so").touch()
+        monkeypatch.setattr(Path, "unlink", lambda p: (refuse if p.stem == "loaded" else unlink)(p))
+        host._discard(loaded)
+    assert list(tmp_path.rglob("*.so")) == [tmp_path / "lmpcgen-loaded" / "second.so"]

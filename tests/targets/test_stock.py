@@ -158,3 +158,9 @@ def test_a_board_without_an_arduino_core_is_refused_at_once(library, install):
     with pytest.raises(InputError, match="no Arduino core"):
         lmpcgen.build_firmware(library, "nucleo_new")
     assert not calls.exists()
+
+
+def test_a_core_with_a_small_stack_is_warned_of(generated, library, install, tmp_path):
+    install("renesas-ra", "uno_r4_minima")
+    folder = shutil.copytree(generated("paper_enlarge", columns=128).path, tmp_path / "large")
+    assert "this core reserves 1,024" in lmpcgen.build_firmware(folder, "uno_r4_minima").summary()

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import lmpcgen
 from lmpcgen.cli import describe
 from lmpcgen.errors import InputError, MissingToolError
-from lmpcgen.support.systems import command_line
+from lmpcgen.support.systems import command_line, is_windows
 
 GENERATED = Path("generated")
 
@@ -151,7 +151,9 @@ def hil(options: Namespace) -> Outcome:
 def report(options: Namespace) -> Outcome:
     output = Path(options.output or Path(options.folder) / "report.html")
     lmpcgen.write_report(options.folder, output)
-    onward = command_line("python3", "-m", "webbrowser", output.resolve().as_uri())
+    onward = command_line(
+        "python" if is_windows() else "python3", "-m", "webbrowser", output.resolve().as_uri()
+    )
     return Outcome({"path": output}, f"Wrote {output}.", onward)
 
 

@@ -1,4 +1,4 @@
-"""What makes a generated folder a PlatformIO, Arduino, CMake and Zephyr library."""
+"""What makes a generated folder a PlatformIO, Arduino, CMake, ESP-IDF and Zephyr library."""
 
 import re
 
@@ -54,6 +54,7 @@ def package_files(library: Library, problem: Problem, start: Array | None = None
         "period_us": min(max(round((problem.dt or 0.1) * 1e6), 1), _LONGEST_PERIOD_US),
         "period_meaning": "the problem's dt" if problem.dt else "set this: the problem has no dt",
         "start": _initialiser(start),
+        "acting": "{" + ", ".join(f"({name}_real){u!r}" for u in problem.u_op.tolist()) + "}",
     } | {key: _initialiser(matrix) for key, matrix in matrices.items()}
     return {
         folder + file: render(f"package/{file}.j2", **values) for file, folder in _FILES.items()

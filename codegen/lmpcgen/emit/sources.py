@@ -9,6 +9,7 @@ import numpy as np
 from lmpcgen.control.inputs import input_limits
 from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.emission import Emission
+from lmpcgen.emit.stack import stack_bound
 from lmpcgen.library.api import FUNCTIONS
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
@@ -53,7 +54,7 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
     limits = list(emission.limits)
     if library.budget is not None:
         limits.append(("DEFAULT_BUDGET", library.budget, f"until {name}_set_budget changes it"))
-    runtime = ["numeric.h", "plant.h", *emission.runtime, "supervisor.h"]
+    runtime = ["compiler.h", "numeric.h", "plant.h", *emission.runtime, "supervisor.h"]
     values = {
         "name": name,
         "NAME": name.upper(),
@@ -77,14 +78,15 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
         "has_solver": bool(emission.programs),
     }
     files = {
-        f"src/{name}.h": render("controller.h.j2", **values),
-        f"src/{name}.c": render("controller.c.j2", **values),
         f"src/{name}_tables.h": render("tables.h.j2", **values),
         "src/lmpc/config.h": render("config.h.j2", **values),
     }
     for header in runtime:
         files[f"src/lmpc/{header}"] = (shipped("templates") / "runtime" / header).read_text("utf-8")
-    return files
+    real_bytes = np.dtype(library.precision).itemsize
+    stack = stack_bound(files.values(), real_bytes, has_solver=bool(emission.programs))
+    limits.append(("STACK_BYTES", stack, "to allow for a call, with GCC on a 32-bit core"))
+    return files | {f"src/{name}.{end}": render(f"controller.{end}.j2", **values) for end in "hc"}
 
 
 def _labels(problem: Problem) -> list[str]:

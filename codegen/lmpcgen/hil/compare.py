@@ -4,13 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmpcgen.control.simulation import Controller, Disturbance, Run, Status, simulate
+from lmpcgen.control.simulation import Controller, Run, simulate
 from lmpcgen.hil.result import HostComparison, PythonComparison
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
 from lmpcgen.methods.queries import reference_controller, run_cost
 from lmpcgen.problem.model import Problem
-from lmpcgen.support.arrays import Array
 from lmpcgen.support.progress import track
 
 _PYTHON_RUNS, _PYTHON_STEPS = 3, 15  # cvxpy is slow, and `check` does this at length
@@ -22,9 +21,9 @@ def against_host(library: Library, runs: Sequence[Run], budget: int | None) -> H
         host.set_budget(budget)
     deviations, changes = [], 0
     for run in runs:
-        inputs, statuses = _replay(host, run)
-        deviations.append(np.abs(inputs - run.inputs) / library.table.input_scale)
-        changes += sum(ours != theirs for ours, theirs in zip(statuses, run.statuses, strict=True))
+        twin = _twin(library.table.problem, host, run)
+        deviations.append(np.abs(twin.inputs - run.inputs) / library.table.input_scale)
+        changes += sum(a != b for a, b in zip(twin.statuses, run.statuses, strict=True))
     return HostComparison(float(np.max(deviations)), changes)
 
 
@@ -34,11 +33,10 @@ def against_python(library: Library, runs: Sequence[Run]) -> PythonComparison:
     heads = [_head(run, _PYTHON_STEPS) for run in runs[:_PYTHON_RUNS]]
     target_cost, python_cost, deviations = 0.0, 0.0, []
     for run in track(heads, "Python reference"):
-        disturbance = _as_in(run, table.problem)
-        twin = simulate(table.problem, reference, run.states[0], len(run.inputs), disturbance)
+        twin = _twin(table.problem, reference, run)
         target_cost += run_cost(table, run)
         python_cost += run_cost(table, twin)
-        deviations.append(np.abs(_replay(reference, run)[0] - run.inputs))
+        deviations.append(np.abs(twin.inputs - run.inputs))
     # Runs that start in the goal set cost next to nothing, so a ratio needs a floor.
     floor = max(1e-3 * float(table.J.max()), np.finfo(float).tiny)
     return PythonComparison(
@@ -48,17 +46,14 @@ def against_python(library: Library, runs: Sequence[Run]) -> PythonComparison:
     )
 
 
-def _replay(controller: Controller, run: Run) -> tuple[Array, list[Status]]:
-    controller.reset()
-    controller.start(run.states[0])
-    answers = [controller.step(x) for x in run.states[:-1]]
-    return np.array([u for u, _ in answers]), [status for _, status in answers]
+def _twin(problem: Problem, controller: Controller, run: Run) -> Run:
+    """Another controller's closed loop, under the disturbances that `run` met.
 
-
-def _as_in(run: Run, problem: Problem) -> Disturbance:
-    """The disturbances that a run met, one after the other."""
-    met = iter(run.states[1:] - problem.successor(run.states[:-1], run.inputs))
-    return lambda _: np.asarray(next(met))
+    Given the run's own states, it would take each small difference for a disturbance outside W.
+    """
+    steps = zip(run.states, run.inputs, run.states[1:], strict=False)
+    met = (after - problem.successor(x, u) for x, u, after in steps)
+    return simulate(problem, controller, run.states[0], len(run.inputs), lambda _: next(met))
 
 
 def _head(run: Run, steps: int) -> Run:

@@ -72,7 +72,7 @@ class Work:
 
 @dataclass(frozen=True)
 class HostComparison:
-    """Against the same library on this computer, given the same states."""
+    """Against the same library on this computer, under the same disturbances."""
 
     input_deviation: float  # the largest, as a share of the input's range
     status_changes: int
@@ -88,7 +88,7 @@ class PythonComparison:
 
     steps: int
     cost_gap: float  # relative, between closed loops under the same disturbances
-    input_deviation: float  # the largest at the same state, in the user's units
+    input_deviation: float  # the largest between those loops, in the user's units
 
 
 @dataclass(frozen=True, eq=False)

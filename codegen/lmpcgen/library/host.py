@@ -4,6 +4,7 @@ import hashlib
 import subprocess
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -132,7 +133,22 @@ def _load(library: Library, prelude: str, postlude: str, declarations: str) -> t
             source.write_text(probe, "utf-8")
             compile_on_host(library, source, shared, ["-O2", "-shared", "-fPIC"])
             _loaded[key] = ffi, ffi.dlopen(str(shared))
+            _discard(shared)
     return _loaded[key]
+
+
+def _discard(loaded: Path) -> None:
+    """Windows can move a loaded library but not delete it, so a later process does that."""
+    try:
+        loaded.unlink()
+    except OSError:
+        waiting = Path(tempfile.gettempdir(), "lmpcgen-loaded")
+        for earlier in waiting.glob("*.so"):
+            with suppress(OSError):  # still in use
+                earlier.unlink()
+        with suppress(OSError):
+            waiting.mkdir(exist_ok=True)
+            loaded.rename(waiting / f"{loaded.parent.name}.so")
 
 
 def compile_on_host(library: Library, main: Path, output: Path, flags: Sequence[str]) -> None:

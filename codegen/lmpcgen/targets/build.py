@@ -21,6 +21,7 @@ from lmpcgen.targets.usage import shortage
 
 _MANIFEST = "lmpcgen-files.json"
 _STAMP = "firmware.sha256"  # of the project and the image that it gave
+_RIG_STACK = 128  # bytes that the HIL firmware itself may have on the stack during a call
 
 
 def build_firmware(
@@ -43,6 +44,7 @@ def build_firmware(
     else:
         command = _upload_command(target, port) if upload else None
         result = build_sources(sources, target.name, project)
+        result = replace(result, advice=_stack_caution(sources, result))
         if result.passed and command:
             _upload(command, project)
             result = replace(result, uploaded=True)
@@ -94,6 +96,12 @@ def _measured(result: BuildResult, elf: Path, board: Board, overflowed: bool) ->
     )
     image = None if shortfall else elf
     return replace(result, **asdict(contents), stack=stack, image=image, shortfall=shortfall)
+
+
+def _stack_caution(sources: Sources, result: BuildResult) -> str | None:
+    if not 0 < sources.stack < (result.stack or 0) - _RIG_STACK:
+        return None
+    return f"Warning: allow this much stack, and not the header's {sources.stack:,} B."
 
 
 def _is_current(project: Path, files: Files) -> bool:

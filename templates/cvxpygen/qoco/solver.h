@@ -2,6 +2,8 @@
 #ifndef LMPC_SOLVER_H
 #define LMPC_SOLVER_H
 
+#include "compiler.h"
+
 #ifdef __GNUC__
 #pragma GCC system_header /* third-party code is not held to the user's warning flags */
 #endif

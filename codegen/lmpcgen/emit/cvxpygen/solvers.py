@@ -89,6 +89,7 @@ def _fixed_files(solver: str) -> dict[str, str]:
         *folder.glob("*.[ch]"),
         *(folder / solver).glob("*.[ch]"),
         folder / solver / "NOTICE.txt",
+        shipped("templates") / "runtime" / "compiler.h",
     ]
     return {path.name: path.read_text(encoding="utf-8") for path in sorted(paths)}
 
