@@ -3,6 +3,9 @@
 # As a component of ESP-IDF, which first reads this file as a script.
 if(ESP_PLATFORM AND (NOT COMPONENT_DIR OR COMPONENT_DIR STREQUAL CMAKE_CURRENT_LIST_DIR))
   idf_component_register(SRC_DIRS src INCLUDE_DIRS src)
+  if(COMPONENT_LIB)
+    target_link_libraries(${COMPONENT_LIB} PUBLIC m)
+  endif()
   return()
 endif()
 
@@ -16,6 +19,10 @@ add_library(scalar STATIC ${sources})
 add_library(lmpcgen::scalar ALIAS scalar)
 target_include_directories(scalar PUBLIC src)
 target_compile_features(scalar PRIVATE c_std_99)
+# The source itself tells GCC how to compile it. Clang must be told here.
+if(CMAKE_C_COMPILER_ID MATCHES "Clang" AND NOT MSVC)
+  target_compile_options(scalar PRIVATE -O2 -fno-fast-math -ffp-contract=off)
+endif()
 if(NOT MSVC)
   target_link_libraries(scalar PUBLIC m)
 endif()

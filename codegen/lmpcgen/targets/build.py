@@ -173,9 +173,12 @@ def _build_stock(
     board.require_arduino()
     files = project_files(sources, board)
     settings = project / "platformio.ini"
-    if settings.is_file() and board.platform.encode() in settings.read_bytes():
-        del files[settings.name]  # it may have the user's own upload settings by now
+    first_settings = files.pop(settings.name)  # from then on the file is the user's
     _write_project(project, files)
+    if settings.is_file() and board.platform.encode() not in settings.read_bytes():
+        set_aside(settings)
+    if not settings.is_file():
+        write_atomically(settings, first_settings)
     if not board.installed:
         install = command_line(*users_pio(), "pkg", "install", "-d", project)
         advice = (

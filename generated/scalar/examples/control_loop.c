@@ -43,10 +43,15 @@ static void apply_input(const scalar_real *u)
 int main(void)
 {
     static scalar_workspace ws;
+    scalar_real x[SCALAR_NX], u[SCALAR_NU] = {(scalar_real)0.0};
+
     scalar_init(&ws);
+    read_state(x);
+    if (scalar_start(&ws, x, u) < 0) { /* the first plan, which takes longer than a step */
+        return 1;
+    }
 
     for (int k = 0; k < 30; k++) {
-        scalar_real x[SCALAR_NX], u[SCALAR_NU];
         scalar_status status;
 
         read_state(x);

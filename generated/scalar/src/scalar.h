@@ -20,6 +20,7 @@ extern "C" {
 #define SCALAR_TABLE_HASH "dee8222cd53c987b"
 #define SCALAR_CERTIFIED 1
 #define SCALAR_SAFE_MAX_DEPTH 4 /* comparisons: the safe policy's worst case */
+#define SCALAR_STACK_BYTES 768 /* to allow for a call, with GCC on a 32-bit core */
 
 typedef float scalar_real;
 

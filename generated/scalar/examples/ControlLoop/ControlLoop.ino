@@ -47,6 +47,12 @@ void setup()
 {
     Serial.begin(115200);
     scalar_init(&ws);
+
+    scalar_real x[SCALAR_NX], u[SCALAR_NU] = {(scalar_real)0.0};
+    read_state(x);
+    if (scalar_start(&ws, x, u) < 0) { /* the first plan, which takes longer than a step */
+        /* No guarantee from this state: do not start the machine. */
+    }
     last_sample = micros();
 }
 

@@ -2,24 +2,23 @@
 #ifndef LMPC_NUMERIC_H
 #define LMPC_NUMERIC_H
 
+#include "compiler.h"
+
 #include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
 #include "config.h"
 
-#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "The guarantee rests on IEEE arithmetic: compile this file without -ffast-math."
+#if REAL_BYTES == 8 && DBL_MANT_DIG < 53
+#error "A double has only 32 bits here, as on AVR. Generate the library with --precision float32."
 #endif
-
-/* Fails where double has 32 bits, as on AVR: generate with --precision float32 there. */
-typedef char real_has_the_generated_width[sizeof(real) == REAL_BYTES ? 1 : -1];
 
 #define REAL(constant) ((real)(constant))
 #define VAST REAL(1e30)
 
 /* -O2 leaves even two-turn loops rolled, which triples their cost. */
-#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
+#if LMPC_UNROLLS
 #define UNROLLED _Pragma("GCC unroll 4")
 #define FULLY_UNROLLED _Pragma("GCC unroll 24")
 #else
@@ -29,8 +28,10 @@ typedef char real_has_the_generated_width[sizeof(real) == REAL_BYTES ? 1 : -1];
 
 #ifdef __GNUC__
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
+#define BUILT_IN(function) __builtin_##function /* also under -ffreestanding */
 #else
 #define ALWAYS_INLINE static inline
+#define BUILT_IN(function) function
 #endif
 
 #if REAL_BYTES == 4 && defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP) && (__ARM_FP & 4)
@@ -53,9 +54,9 @@ ALWAYS_INLINE real plus_product(real sum, real a, real b)
 ALWAYS_INLINE real magnitude(real value)
 {
 #if REAL_BYTES == 4
-    return (real)fabsf(value);
+    return (real)BUILT_IN(fabsf)(value);
 #else
-    return fabs(value);
+    return BUILT_IN(fabs)(value);
 #endif
 }
 
