@@ -80,10 +80,13 @@ def test_a_changed_controller_fails(generated, tmp_path, change, failures):
     library = lmpcgen.open_library(shutil.copytree(original.path, tmp_path / "library"))
     source = library.source_folder / f"{library.name}.c"
     call = f"{library.name}_step"
+    signature = (
+        f"{library.name}_status {call}({library.name}_workspace *ws, const float *x, float *u)"
+    )
     source.write_text(
-        f'#include "{library.name}.h"\n#define {call} unchanged\n{source.read_text()}\n'
-        f"#undef {call}\n{library.name}_status {call}({library.name}_workspace *ws, "
-        f"const float *x, float *u) {{ int s = unchanged(ws, x, u); {change} return s; }}\n"
+        f'#include "{library.name}.h"\n#define {call} unchanged\n{signature};\n'
+        f"{source.read_text()}\n#undef {call}\n"
+        f"{signature} {{ int s = unchanged(ws, x, u); {change} return s; }}\n"
     )
     result = lmpcgen.run_hil(library, runs=2, steps=10)
     assert not result.passed
