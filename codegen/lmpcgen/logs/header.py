@@ -189,7 +189,7 @@ def _no_such_title(source: str, request: Request, reading: _Reading) -> InputErr
         return InputError(f"{source} has no rows of numbers. Give a row per sample.")
     titles = ", ".join(repr(title.text) for title in reading.titles[:30] if title.text)
     return InputError(
-        f"{source} has no column {', '.join(map(repr, missing))}. "
+        f"{source} has no {', '.join(map(repr, missing))}. "
         f"{f'Its titles are {titles}' if titles else 'It has no titles'}. Name a column by its "
         f"title, or by its number from 1 to {len(reading.titles)}."
     )

@@ -36,6 +36,11 @@ class Layout:
 
         pairs = zip(request.signals, header.signals, strict=True)
         parts = [f"{signal.name} from {place(column, signal.name)}" for signal, column in pairs]
+        if not request.of_model:
+            roles = ["output"] * len(request.measured) + ["input"] * len(request.applied)
+            parts = [
+                f"an {role} from {place(k)}" for role, k in zip(roles, header.signals, strict=True)
+            ]
         if self.run is not None:
             parts.append(f"the run from {place(self.run)}")
         if self.clock is None:

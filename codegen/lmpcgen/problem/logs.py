@@ -60,15 +60,20 @@ def log_text(problem: Problem, runs: Sequence[Trajectory], extra: Extra | None =
 
 def read_logs(logs: LogLike | Iterable[LogLike], problem: Problem) -> list[Log]:
     """Each log is a file, a folder of .csv files, or a pair (states, inputs) of rows."""
-    given: list[Any] = [logs] if _is_one(logs) else list(logs)  # type: ignore[arg-type]
+    return [
+        read_log(log, problem)
+        if isinstance(log, str | os.PathLike)
+        else _from_arrays(log, problem, f"log {index}")
+        for index, log in enumerate(listed_logs(logs))
+    ]
+
+
+def listed_logs(logs: Any) -> list[Any]:
+    """One log or several as a list, with a folder's files in its place."""
     found = []
-    for index, log in enumerate(given):
-        if not isinstance(log, str | os.PathLike):
-            found.append(_from_arrays(log, problem, f"log {index}"))
-        elif Path(log).is_dir():
-            found += [read_log(file, problem) for file in sorted(Path(log).glob("*.[cC][sS][vV]"))]
-        else:
-            found.append(read_log(log, problem))
+    for log in [logs] if _is_one(logs) else logs:
+        is_folder = isinstance(log, str | os.PathLike) and Path(log).is_dir()
+        found += sorted(Path(log).glob("*.[cC][sS][vV]")) if is_folder else [log]
     if not found:
         raise InputError("no log was given. Name a .csv file with a row per sample.")
     return found
@@ -83,7 +88,7 @@ def read_log(path: PathLike, problem: Problem) -> Log:
 
 
 def _is_one(logs: object) -> bool:
-    if isinstance(logs, tuple) and len(logs) == 2:
+    if isinstance(logs, tuple) and len(logs) in (2, 3):
         return not isinstance(logs[0], str | os.PathLike | tuple)
     return isinstance(logs, str | os.PathLike)
 

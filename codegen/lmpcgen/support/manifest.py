@@ -53,11 +53,11 @@ class Manifest:
                 write_atomically(self.folder / name, content)
 
 
-def set_aside(path: Path) -> None:
+def set_aside(path: Path) -> Path:
     kept = path.with_name(path.name + ASIDE)
     while kept.exists():
         kept = kept.with_name(kept.name + ASIDE)
-    path.rename(kept)
+    return path.rename(kept)
 
 
 def _stays_inside(name: str) -> bool:
