@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cvxpygen_backend.solver_bench import STRICT, Compiled, small_programs, sources, write
+from cvxpygen_backend.solver_bench import QUICK, STRICT, Compiled, small_programs, sources, write
 from lmpcgen.emit.cvxpygen.solvers import SOLVERS, generate_solvers
 from lmpcgen.errors import InputError
 from lmpcgen.support.tools import host_compiler, require
@@ -107,7 +107,7 @@ def test_sanitizers_find_nothing(folder, tmp_path):
         }""")
     flags = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-I", folder / "src"]
     program = tmp_path / "main"
-    build = [*host_compiler(), *flags, main, *sources(folder), "-lm", "-o", program]
+    build = [*host_compiler(), QUICK, *flags, main, *sources(folder), "-lm", "-o", program]
     subprocess.run(build, check=True)
     subprocess.run([program], check=True)
 
@@ -116,7 +116,7 @@ def test_output_is_the_same_from_another_process_which_prints_nothing(output, so
     script = f"""
 import pathlib, sys
 sys.path.insert(0, {str(Path(__file__).parent)!r})
-from solver_bench import small_programs, write
+from solver_bench import QUICK, small_programs, write
 from lmpcgen.emit.cvxpygen.solvers import generate_solvers
 small_programs()  # moves cvxpy's numbering
 write(generate_solvers("unit", small_programs(), {solver!r}).files, pathlib.Path("."))

@@ -19,7 +19,13 @@ from lmpcgen.support.files import shipped
 from lmpcgen.support.tools import host_compiler, require
 
 STRICT = ["-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Werror"]
+QUICK = "-DLMPCGEN_KEEP_O_LEVEL"  # these tests are about linking, and -O0 compiles sooner
 CMAKE = [sys.executable, "-m", "cmake"]
+
+
+@pytest.fixture(autouse=True)
+def quick_cmake(monkeypatch):
+    monkeypatch.setenv("CFLAGS", QUICK)
 
 
 def call(*command, **options):
@@ -86,7 +92,7 @@ def test_two_controllers_share_a_program_and_a_cpp_file(pairs, kind, tmp_path):
     objects = []
     for library in libraries:
         (folder := tmp_path / library.name).mkdir()
-        flags = ["-std=c99", *STRICT, "-I", library.source_folder]
+        flags = ["-std=c99", QUICK, *STRICT, "-I", library.source_folder]
         call(*host_compiler(), *flags, "-c", *library.sources, cwd=folder)
         objects += folder.iterdir()
     (tmp_path / "main.cpp").write_text(two_controllers(*libraries))
@@ -119,7 +125,7 @@ def test_the_readmes_command_runs_the_example_to_the_goal(pairs, which, tmp_path
     library = pairs["mixed"]()[which]
     folder = shutil.copytree(library.path, tmp_path / "library")
     command = (folder / "README.md").read_text().split("```sh\n")[1].split("\n")[0]
-    output = call("sh", "-c", command.replace("-O2", " ".join(STRICT)), cwd=folder)
+    output = call("sh", "-c", command.replace("-O2", " ".join([QUICK, *STRICT])), cwd=folder)
     rows, problem = np.loadtxt(output.splitlines()), library.table.problem
     states, inputs = rows[:, 2 : 2 + problem.n], rows[:, 2 + problem.n :]
     assert not rows[:, 1].any()

@@ -111,7 +111,8 @@ def _measure_arena(compiler: list[str], files: dict[str, str]) -> int:
             (folder / file).parent.mkdir(exist_ok=True)
             (folder / file).write_text(text, encoding="utf-8")
         sources = [file for file in files if file.endswith(".c")]
-        _run([*compiler, "-std=c99", "-o", "measure.exe", *sources, "-lm"], folder)
+        flags = ["-std=c99", "-DLMPCGEN_KEEP_O_LEVEL"]  # optimising takes longer than the run
+        _run([*compiler, *flags, "-o", "measure.exe", *sources, "-lm"], folder)
         peaks = [int(line) for line in _run([str(folder / "measure.exe")], folder).split()]
     if not all(peaks):
         raise InputError(
