@@ -89,3 +89,10 @@ def test_the_advised_limits_hold_a_large_disturbance():
     factor = float(re.search(r"([\d.]+) times as far", str(refusal.value))[1])
     assert factor < 2
     learn(paper_problem(**settings, input=(-factor, factor)))
+
+
+def test_a_disturbance_of_size_zero_has_the_margin_that_its_certificate_needs(tmp_path):
+    nothing = {"E": [1, -1], "lower": 0, "upper": 0}
+    turning = {"A": [[0.938, 0.3], [-0.3, 0.938]], "B": [1e-3, 6e-3], "state": (-1.1, 1.1)}
+    table = learn(make_problem(**turning, input=(-1, 1), disturbance=nothing, explore=1), jobs=1)
+    assert lmpcgen.certify(lmpcgen.generate(table, tmp_path / "library")).passed

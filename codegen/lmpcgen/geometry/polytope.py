@@ -53,7 +53,8 @@ class Polytope:
     @property
     def is_box(self) -> bool:
         """Whether the set itself, and not just D, is an axis-aligned box."""
-        return self.corners is None and bool((np.count_nonzero(self.E, axis=0) <= 1).all())
+        edges = self.E[:, self.upper > self.lower]
+        return self.corners is None and bool((np.count_nonzero(edges, axis=0) <= 1).all())
 
     @cached_property
     def vertices(self) -> Array:
