@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
 from lmpcgen.emit.cdata import CData
+from lmpcgen.library.work import WorkBound
 
 if TYPE_CHECKING:
     from lmpcgen.control.program import Program
@@ -28,6 +29,7 @@ class Emission:
     sizes: dict[str, int]  # for templates/runtime/METHOD/state.h.j2
     limits: list[tuple[str, int, str]]  # for the public header: macro suffix, value, meaning
     budget: int | None = None  # the default work budget, if there is an optimiser
+    work: WorkBound | None = None  # of its hooks in each call, if counted: see work.py
     programs: list["Program"] = field(default_factory=list)  # for cvxpygen
     notes: list[str] = field(default_factory=list)
     policy: Literal["safe"] | None = None  # set when the LMPC was asked for, and cannot be offered

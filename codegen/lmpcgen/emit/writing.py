@@ -1,7 +1,7 @@
 """Putting a library's files on disk without losing anything that the user put there."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict
 
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import FORMAT, MANIFEST, Library
@@ -22,5 +22,5 @@ def write_library(library: Library, files: Mapping[str, str | bytes]) -> None:
                 f"{folder / name} exists, and lmpcgen did not write it. "
                 "Move it, or choose another folder."
             )
-    described = {f.name: getattr(library, f.name) for f in fields(library) if f.name != "path"}
+    described = {name: value for name, value in asdict(library).items() if name != "path"}
     manifest.replace(contents, {"format": FORMAT, "version": VERSION, "library": described})
