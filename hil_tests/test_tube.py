@@ -5,7 +5,7 @@ import pytest
 
 from lmpcgen.control.simulation import Status, make_disturbance, simulate
 from lmpcgen.hil.target import open_target
-from lmpcgen.methods.tube.sampling import tube_states
+from lmpcgen.methods.starts import sample_states
 
 INSTRUCTIONS_PER_SECOND = 168e6 / 1.5
 
@@ -14,7 +14,7 @@ INSTRUCTIONS_PER_SECOND = 168e6 / 1.5
 def test_steps_after_the_first_fit_half_a_sample_period(generated, name):
     library = generated(name)
     problem, rng = library.table.problem, np.random.default_rng(0)
-    starts = np.vstack([problem.learning.starts[:2], tube_states(library.table, 4, rng)])
+    starts = np.vstack([problem.learning.starts[:2], sample_states(library.table, 4, rng)])
     with open_target(library, "stm32f405") as target:
         assert not target.build.double_helpers
         for start in starts:

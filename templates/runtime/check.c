@@ -2,6 +2,12 @@
 
 #define OFFER(array) (*values = (array), sizeof(array) / sizeof(real))
 
+#ifdef NEEDS_NO_PLAN
+int probe_needs_plan(void) { return 0; }
+#else
+int probe_needs_plan(void) { return 1; }
+#endif
+
 /* In the order of `_Hook` in crosscheck/fallbacks.py. Returns 0, 1, or 2 for a FALLBACK. */
 int probe_hook(int hook, void *ws, const real *x, uint32_t budget, real *u)
 {
@@ -14,12 +20,14 @@ int probe_hook(int hook, void *ws, const real *x, uint32_t budget, real *u)
     case 1: return find_first_plan(state, x);
 #endif
     case 2: return safe_input(state, x, u);
-#if HAS_OPTIMISER
-    case 3: return goal_input(state, x, u);
+#if HAS_OPTIMISER || !defined(NEEDS_NO_PLAN)
     case 4: {
         const plan_quality quality = planned_input(state, x, budget, u);
         return quality == NO_PLAN ? 0 : quality == PLAN_OPTIMAL ? 1 : 2;
     }
+#endif
+#if HAS_OPTIMISER
+    case 3: return goal_input(state, x, u);
     case 5: return resumed_input(state, x, u);
 #endif
     default: return 0;

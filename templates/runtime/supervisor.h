@@ -6,6 +6,7 @@
  *   int find_first_plan(policy_state *, x)   1 if x is served. It has no budget, and uses up no
  *                                            sample: the next call may be at x, or near it.
  *                                            A method with nothing to find defines NEEDS_NO_PLAN.
+ *                                            Any other has planned_input, which restarts it.
  *   int safe_input(policy_state *, x, u)     1 or STOOD_IN if x is in the safe set, and else 0.
  *                                            Inside the goal set, u = K x.
  * and, if HAS_OPTIMISER:
@@ -28,7 +29,7 @@ static inline void init_supervisor(workspace *ws)
 {
     clear(ws->x, NX);
     clear(ws->u, NU);
-    ws->calls = 0;
+    ws->calls = ws->started = 0;
     ws->budget = FIRST_BUDGET;
     forget(&ws->state);
 }
@@ -48,25 +49,39 @@ static inline int start_loop(workspace *ws, const real *measured, const real *ac
 #endif
     (void)acting; /* the next state does not depend on it */
     ws->calls = 0;
+    ws->started = 1;
     return status;
 }
+
+#if HAS_OPTIMISER || !defined(NEEDS_NO_PLAN)
+ALWAYS_INLINE int planned_status(workspace *ws, const real *x, real *u)
+{
+    const plan_quality quality = planned_input(&ws->state, x, ws->budget, u);
+    return quality == PLAN_OPTIMAL ? GUARANTEED : quality == NO_PLAN ? UNCOVERED : FELL_BACK;
+}
+#endif
 
 /* The order of fallbacks. */
 ALWAYS_INLINE int choose_input(workspace *ws, const real *x, real *u, int optimise)
 {
     int found;
+#ifndef NEEDS_NO_PLAN
+    if (!ws->started) find_first_plan(&ws->state, x);
+    ws->started = 1;
+#endif
 #if HAS_OPTIMISER
     if (optimise) {
-        plan_quality quality;
         if (goal_input(&ws->state, x, u)) return GUARANTEED;
-        quality = planned_input(&ws->state, x, ws->budget, u);
-        if (quality != NO_PLAN) return quality == PLAN_OPTIMAL ? GUARANTEED : FELL_BACK;
+        if ((found = planned_status(ws, x, u)) != UNCOVERED) return found;
     }
 #endif
     found = safe_input(&ws->state, x, u);
     if (found) return optimise || found == STOOD_IN ? FELL_BACK : GUARANTEED;
 #if HAS_OPTIMISER
     if (resumed_input(&ws->state, x, u)) return FELL_BACK;
+#endif
+#ifndef NEEDS_NO_PLAN
+    if (!optimise) return planned_status(ws, x, u);
 #endif
     return UNCOVERED;
 }

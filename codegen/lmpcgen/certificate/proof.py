@@ -14,9 +14,10 @@ from pathlib import Path
 from lmpcgen.certificate.constants import Constants
 from lmpcgen.certificate.exact import Refuted, require
 from lmpcgen.certificate.polytopes import Witness
+from lmpcgen.certificate.rigid_tube import RigidTubeProof
 from lmpcgen.certificate.system import System
 from lmpcgen.certificate.table_file import TableFile
-from lmpcgen.certificate.tube import TubeProof
+from lmpcgen.certificate.tube.claims import TubeProof
 from lmpcgen.certificate.vertex import VertexProof
 
 WITNESS_FILE = "certificate.json"
@@ -28,6 +29,7 @@ STATEMENTS = {
     "inputs": "every input lies inside U, whatever the state",
     "columns": "every column lies inside X and U",
     "successors": "every column leads into the safe set, for all of W and all rounding",
+    "carry": "every disturbance in W, with all rounding, passes the test that keeps a plan",
     "goal": "O is invariant under u = K x, and K O lies inside U",
     "plans": "every plan that the C accepts keeps the state inside X, and can be continued",
     "descent": "Q decreases by the stage cost",
@@ -95,7 +97,8 @@ def prove(files: Files, witness: Witness) -> list[Claim]:
     try:
         with _reading(files.numbers_file):
             system = System(files.table, files.constants, files.precision, witness)
-            method = TubeProof if files.table.method == "tube" else VertexProof
+            tube = RigidTubeProof if "tube_generators" in files.constants else TubeProof
+            method = tube if files.table.method == "tube" else VertexProof
             proofs = method(system).claims()
     except Refuted as fault:
         return [*claims, refuted("constants", fault)]

@@ -210,13 +210,16 @@ class System:
 
     def match_table(self, states: str, inputs: str, gain: str) -> None:
         """Require that the C holds the problem's plant, and the table's columns and gain."""
+        self.match_plant(gain)
+        self.agrees(states, [self.scaled_state(x) for x in self.table.columns("X")])
+        self.agrees(inputs, [self.scaled_input(u) for u in self.table.columns("U")])
+
+    def match_plant(self, gain: str) -> None:
         table = self.table
         self.agrees("state_origin", [self.x_op])
         self.agrees("input_origin", [self.u_op])
         self.agrees("plant_A", self.A)
         self.agrees("plant_B", self.B)
-        self.agrees(states, [self.scaled_state(x) for x in table.columns("X")])
-        self.agrees(inputs, [self.scaled_input(u) for u in table.columns("U")])
         input_factor = [1 / unit for unit in self.input_unit]
         self.agrees(gain, rescaled(transposed(table.columns("K")), input_factor, self.state_unit))
         H, h = self.c.halfspaces("disturbance_rows", self.n)

@@ -21,6 +21,7 @@ class Hooks(Protocol):
     """What a method supplies. supervisor.h says what each must do."""
 
     frame: Frame  # of its states y and its inputs
+    needs_plan: bool  # so that the first step finds one, and the safe policy may have to again
 
     def forget(self) -> None: ...
 
@@ -49,12 +50,14 @@ class Supervisor:
 
     def reset(self) -> None:
         self.hooks.forget()
+        self._started = False
 
     def set_budget(self, budget: int) -> None:
         self._budget = budget
 
     def start(self, x: Array, u: Array | None = None) -> Status:
         self.hooks.forget()
+        self._started = True
         if not np.isfinite(x).all():
             return Status.BAD_STATE
         served = self._is_near(x) and self.hooks.find_first_plan(self.scaled(x))
@@ -86,6 +89,9 @@ class Supervisor:
 
     def _choose(self, y: Array, optimise: bool) -> tuple[Source, Array, Status] | None:
         hooks = self.hooks
+        if hooks.needs_plan and not self._started:
+            hooks.find_first_plan(y)
+        self._started = True
         if optimise:
             if (v := hooks.goal_input(y)) is not None:
                 return "goal set", v, Status.OK
@@ -95,4 +101,6 @@ class Supervisor:
             return "safe policy", answer[0], Status.FALLBACK if optimise else answer[1]
         if (v := hooks.resumed_input(y)) is not None:
             return "resumed plan", v, Status.FALLBACK
+        if hooks.needs_plan and not optimise and (answer := hooks.planned_input(y, self._budget)):
+            return "plan", *answer
         return None

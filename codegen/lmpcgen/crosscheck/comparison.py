@@ -6,7 +6,7 @@ import numpy as np
 
 from lmpcgen.control.simulation import Status
 from lmpcgen.crosscheck.cases import Case
-from lmpcgen.crosscheck.optimum import Optimum, cost_floor, excess_cost
+from lmpcgen.crosscheck.optimum import cost_floor
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import COST, COST_LIMIT, Tally
 from lmpcgen.support.arrays import Array
@@ -41,9 +41,8 @@ class Conduct:
 class Comparison(Conduct, ABC):
     """Calls the C and tallies how its answers compare. States `y` and inputs `v` are scaled."""
 
-    def __init__(self, probe: Probe, safe_optimum: Optimum) -> None:
+    def __init__(self, probe: Probe) -> None:
         super().__init__(probe)
-        self.safe_optimum = safe_optimum
         self.has_lmpc = probe.library.policy == "lmpc"
         self.floor = cost_floor(probe.table.J / self.plant.frame.cost)
         self.safe_policy = Tally("safe policy", COST, COST_LIMIT)
@@ -62,12 +61,14 @@ class Comparison(Conduct, ABC):
     def compare(self, case: Case) -> None:
         """Each entry point, freshly initialised, at one state."""
         self.reset()
+        self.prepare(self.probe.scaled(case.x), False)
         self._judge_safe_policy(case, *self.probe.safe_policy(case.x), self.safe_policy)
         self.reset()
         self.compare_step(case, self.full_step)
 
     def compare_step(self, case: Case, tally: Tally) -> tuple[Array, Status]:
         """One call of NAME_step, with whatever the workspace remembers."""
+        self.prepare(self.probe.scaled(case.x), self.has_lmpc)
         u, status = self.probe.step(case.x)
         if not self.has_lmpc:
             self._judge_safe_policy(case, u, status, tally)
@@ -84,21 +85,11 @@ class Comparison(Conduct, ABC):
         """The LMPC's step that was just made."""
 
     @abstractmethod
-    def safe_cost(self, y: Array, v: Array) -> float:
-        """The cheapest mix of columns for y that has the input v; infinite if none has."""
-
     def judge_safe_input(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
-        """Optimal inputs may differ, so an input is judged by the best cost that it allows."""
-        y, optimum = self.probe.scaled(case.x), self.safe_optimum
-        cost = self.safe_cost(y, v)
-        failure = f"{case}: {status.name}, but no mix of columns has this state and this input"
-        if not self.constraints.require(cost < np.inf, failure):
-            return
-        if status == Status.FALLBACK and optimum.is_firm(y):
-            tally.give_up(str(case))
-            return
-        gap = excess_cost(cost, optimum.at(y), self.floor, lambda: (cost, optimum.highest(y)))
-        tally.add(gap, str(case))
+        """The safe policy's step that was just made, with a status that claims the guarantee."""
+
+    def prepare(self, y: Array, optimise: bool) -> None:
+        """Look into the workspace before a call at y that will be judged."""
 
     def require_input(self, case: Case, v: Array, expected: Array, slack: float, what: str) -> None:
         miss = float(np.abs(v - expected).max())

@@ -33,6 +33,7 @@ class _CompiledHooks:
 
     def __init__(self, probe: Probe) -> None:
         self._probe, self.frame = probe, probe.plant.frame
+        self.needs_plan = bool(probe.lib.probe_needs_plan())
         self._workspace = probe.ffi.new("double[]", len(probe.workspace))
 
     def forget(self) -> None:

@@ -12,6 +12,7 @@ from lmpcgen.support.grid import rounded
 
 _DECLARATIONS = """
 size_t probe_constants(int, const REAL **);
+int probe_needs_plan(void);
 int probe_hook(int, void *, const REAL *, uint32_t, REAL *);
 """
 REFERENCE_ACCURACY = 1e-7  # of a point that the reference's solvers return

@@ -25,6 +25,7 @@ def recorded(learner: Learner, kind: Kind, outcome: Outcome | None = None) -> Ta
         columns=table.columns,
         volume=None if volume is None else volume * float(np.prod(frame.state)),
         outline=tuple(map(tuple, (frame.x_op[:shown] + shadow * frame.state[:shown]).tolist())),
+        reach=learner.reach(),
     )
     notes = table.notes
     if outcome is not None and outcome.note is not None and outcome.note not in notes:

@@ -51,6 +51,9 @@ class Learner(Protocol):
     def store_plan(self, x: Array) -> bool:
         """Plan robustly from x and store that plan. False, with nothing stored, if none exists."""
 
+    def reach(self) -> float | None:
+        """The domain's, as a mean share of a long-horizon program's. None if it is not measured."""
+
     def volume(self) -> float | None:
         """The safe set's volume, or None where it is too dear to compute."""
 

@@ -17,6 +17,7 @@ from lmpcgen.learning.scaling import Setup
 from lmpcgen.learning.working_box import MarginRule, WorkingBox
 from lmpcgen.methods.interface import Method
 from lmpcgen.methods.tube.method import TubeMethod
+from lmpcgen.methods.tube.rounding import default_margin as tube_margin
 from lmpcgen.methods.vertex.limits import (
     COMFORTABLE,
     MOST,
@@ -30,7 +31,7 @@ from lmpcgen.problem.model import Problem
 from lmpcgen.table.model import Table
 
 _METHODS: dict[str, type[Method]] = {"vertex": VertexMethod, "tube": TubeMethod}
-_MARGINS: dict[str, MarginRule] = {"vertex": default_margin, "tube": default_margin}
+_MARGINS: dict[str, MarginRule] = {"vertex": default_margin, "tube": tube_margin}
 Attempt = tuple[str, Setup, str | None]  # a method, its units, and why it was chosen
 
 

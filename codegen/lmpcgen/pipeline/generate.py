@@ -17,7 +17,6 @@ from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
-from lmpcgen.methods.interface import Method
 from lmpcgen.methods.queries import thin
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.files import PathLike
@@ -78,7 +77,7 @@ def generate(
         note = f"{columns} of {size} columns fit in {flash_budget} bytes of flash."
         library = replace(library, notes=(note, *library.notes))
     files |= package_files(library, full.problem, full.X[:, full.J.argmax()])
-    proof = _prove(library, files, method_of(full)) if library.certified else None
+    proof = _prove(library, files) if library.certified else None
     write_library(library, files)
     if proof is not None:
         library.record("certify", proof)
@@ -127,12 +126,12 @@ def _assemble(
     return library, files | source_files(table, library, emission)
 
 
-def _prove(library: Library, files: Files, method: Method) -> dict[str, Any] | None:
+def _prove(library: Library, files: Files) -> dict[str, Any] | None:
     """Add the certificate's witnesses to `files`, and check it on a scratch copy."""
     with tempfile.TemporaryDirectory() as scratch:
         draft = replace(library, path=Path(scratch))
         write_library(draft, files)
-        files |= witness_files(draft, method.searches())
+        files |= witness_files(draft, method_of(draft.table).searches())
         write_library(draft, files)
         result = certify(draft.path)
     if not result.passed:

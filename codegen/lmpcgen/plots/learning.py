@@ -71,6 +71,19 @@ def iteration_cost(table: Table, ax: Axes | None = None) -> Axes:
     return ax if tasks or others else canvas.say(ax, "This table records no runs.")
 
 
+def growth(table: Table, ax: Axes | None = None) -> Axes:
+    """The domain after each iteration: its reach where that was measured, and else its volume."""
+    ax = canvas.axis(ax)
+    measured = any(entry.reach is not None for entry in table.history)
+    sizes = [entry.reach if measured else entry.volume for entry in table.history]
+    points = [(number, size) for number, size in enumerate(sizes, 1) if size is not None]
+    ax.plot(*np.reshape(points, (-1, 2)).T, "o-", markersize=4)
+    canvas.count_along_x(ax, "iteration")
+    ax.set_ylim(0, 1.02 if measured else None)
+    ax.set_ylabel("mean share of the long-horizon reach" if measured else "volume of the safe set")
+    return ax if points else canvas.say(ax, "This table records no sizes.")
+
+
 def _intervals(ax: Axes, outlines: dict[int, Array], goal: Array) -> None:
     lower, upper = np.array([(ends.min(), ends.max()) for ends in outlines.values()]).T
     ax.use_sticky_edges = False

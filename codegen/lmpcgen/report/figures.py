@@ -15,6 +15,7 @@ from lmpcgen import plots
 from lmpcgen.campaign.result import Campaign
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
+from lmpcgen.plots.learning import growth
 from lmpcgen.report.contents import Contents
 from lmpcgen.report.loops import Trial
 from lmpcgen.support.progress import track
@@ -90,13 +91,11 @@ def _learning(table: Table) -> Iterator[_Sketch]:
     projected = " This is its projection on two states." * (table.problem.n > 2)
     caption = f"From any state of the safe set, the constraints hold for ever.{projected}"
     yield _Sketch("Learning", "The safe set's growth", caption, partial(plots.safe_set, table))
-    kinds = {entry.kind for entry in table.history if entry.cost is not None}
-    if kinds:
-        caption = (
-            "Undisturbed runs from the task's starts. Iteration 0 is the first controller."
-            if kinds & {"first", "task"}
-            else "Each run has a start of its own, so the cost rises as the starts move outwards."
-        )
+    if sum((entry.reach or entry.volume) is not None for entry in table.history) > 1:
+        caption = "How much of the state space the controller serves, after each iteration."
+        yield _Sketch("Learning", "The domain's size", caption, partial(growth, table))
+    if any(entry.kind in ("first", "task", "online") for entry in table.history):
+        caption = "Runs from the task's starts. Iteration 0 is the first controller."
         draw = partial(plots.iteration_cost, table)
         yield _Sketch("Learning", "Cost per iteration", caption, draw)
 

@@ -14,6 +14,7 @@ from lmpcgen.support.arrays import Array, Sparse
 FEASIBLE = 1e-9  # the excess over a row that an answer may have
 _ACCURACY, _CONE_ACCURACY = 1e-11, 1e-10  # the best that Clarabel reliably reaches
 _DAQP_INFEASIBLE = -1
+_NO_ROW = 1e-13  # a row this small is what rounding left of a zero
 
 
 def quadratic_program(
@@ -39,6 +40,52 @@ def quadratic_program(
     if status == _DAQP_INFEASIBLE:
         return None
     return conic_program(hessian, linear, rows, limits + FEASIBLE / 2)
+
+
+def least_distance(
+    rows: Array, lower: Array, upper: Array, point: Array, *, quick: bool = False
+) -> tuple[Array, Array] | None:
+    """The z nearest to `point` with lower <= rows z <= upper, and its signed multipliers.
+
+    Of thousands of rows few bind, so the solver is given only those that turn out to be broken.
+    With `quick` the answer is None too where DAQP fails, and Clarabel is not asked.
+    """
+    moving, batch = np.abs(rows).max(axis=1) > _NO_ROW, max(4 * len(point), 128)
+    if (np.maximum(lower, -upper)[~moving] > FEASIBLE).any():
+        return None
+    z, used, multipliers = point, np.zeros(0, dtype=np.intp), np.zeros(len(rows))
+    while True:
+        values = rows @ z
+        excess = np.where(moving, np.maximum(values - upper, lower - values), 0.0)
+        excess[used] = 0.0
+        broken = np.flatnonzero(excess > FEASIBLE)
+        if not len(broken):
+            return z, multipliers
+        if len(rows) <= 4 * batch:
+            broken = np.flatnonzero(moving)
+        elif len(broken) > batch:
+            broken = np.r_[broken[np.arange(batch) * len(broken) // batch], excess.argmax()]
+        used = np.union1d(used, broken)
+        z, _, status, info = daqp.solve(
+            np.eye(len(point)),
+            -point,
+            *(rows[used], upper[used], lower[used]),
+            primal_tol=FEASIBLE / 10,
+            eps_prox=0,
+            iter_limit=200 * len(point) + 1000,
+            dual_start=multipliers[used] if multipliers.any() else None,
+        )
+        if status == _DAQP_INFEASIBLE or (quick and status < 0):
+            return None
+        if status > 0:
+            multipliers[used] = info["lam"]
+            continue
+        both = np.vstack([rows[used], -rows[used]]), np.r_[upper[used], -lower[used]]
+        size = max(float(np.linalg.norm(point)), 1.0)
+        found = conic_program(np.eye(len(point)) / size, -point / size, *both)
+        if found is None:
+            return None
+        z, multipliers[used] = found[0], size * np.subtract(*found[1].reshape(2, -1))
 
 
 def conic_program(

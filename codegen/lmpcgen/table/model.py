@@ -24,6 +24,7 @@ class Iteration:
     columns: int  # in the table afterwards
     volume: float | None  # of the safe set afterwards, where it was computed
     outline: tuple[tuple[float, ...], ...] = ()  # its shadow on the first two states, in order
+    reach: float | None = None  # afterwards, as a mean share of a long-horizon program's
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from lmpcgen.support.files import PathLike, write_atomically
 from lmpcgen.support.reading import read_bytes
 from lmpcgen.table.model import EXTRA, UNFINISHED, Iteration, Table
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 250_000_000
 _REMEDY = "Restore it from a copy, or make it again with `lmpcgen learn`."
 
@@ -61,8 +61,8 @@ def load_table(path: PathLike) -> Table:
         raise foreign
     if version.item() > FORMAT:
         raise InputError(
-            f"{path} has format {version.item()}, from a newer lmpcgen; this one reads format "
-            f"{FORMAT}. Upgrade lmpcgen."
+            f"{path} has format {version.item()}, from a newer lmpcgen; this one reads up to "
+            f"format {FORMAT}. Upgrade lmpcgen."
         )
     if str(arrays.pop("checksum", None)) != _checksum(arrays):
         raise InputError(

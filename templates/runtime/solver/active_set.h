@@ -13,7 +13,7 @@
 #define DEPENDENT (16 * ROUNDOFF)
 
 /* Takes the next row as a guess at an active one. `settle` must follow the guesses. */
-static void guess_row(active_set *set)
+static inline void guess_row(active_set *set)
 {
     const real *row = next_row(set);
     real across_squared;

@@ -7,13 +7,17 @@
 #ifndef LMPC_SOLVER_FACTORS_H
 #define LMPC_SOLVER_FACTORS_H
 
-#include "../numeric.h"
+#include "vectors.h"
 
 #ifndef LEADING_VARIABLES
 #define LEADING_VARIABLES VARIABLES
 #endif
 
-#define ROW_LENGTH (VARIABLES + 1) /* a, then b */
+#ifndef ROW_TAGS
+#define ROW_TAGS 0
+#endif
+
+#define ROW_LENGTH (VARIABLES + 1 + ROW_TAGS) /* a, then b, then what the caller tags it with */
 #define PACKED(column) ((column) * ((column) + 1) / 2)
 
 typedef struct {
@@ -55,23 +59,6 @@ ALWAYS_INLINE real *next_row(const active_set *set)
 #define FOR_LENGTH(set, kernel, ...)                                          \
     ((set)->length == LEADING_VARIABLES ? kernel(LEADING_VARIABLES, __VA_ARGS__) \
                                         : kernel(VARIABLES, __VA_ARGS__))
-
-ALWAYS_INLINE real long_dot(int length, const real *a, const real *b)
-{
-    real sum = a[0] * b[0];
-    FULLY_UNROLLED for (int i = 1; i < length; ++i) sum = plus_product(sum, a[i], b[i]);
-    return sum;
-}
-
-ALWAYS_INLINE void long_add(int length, real *to, real factor, const real *vector)
-{
-    FULLY_UNROLLED for (int i = 0; i < length; ++i) to[i] = plus_product(to[i], factor, vector[i]);
-}
-
-ALWAYS_INLINE void long_copy(int length, real *to, const real *from)
-{
-    FULLY_UNROLLED for (int i = 0; i < length; ++i) to[i] = from[i];
-}
 
 ALWAYS_INLINE real split_kernel(int length, active_set *set, const real *vector)
 {
@@ -171,7 +158,7 @@ static void drop(active_set *set, int row)
     for (int j = row; j <= last; ++j) {
         real *const target = set->rows + j * ROW_LENGTH;
         FOR_LENGTH(set, long_copy, target, target + ROW_LENGTH);
-        target[VARIABLES] = target[ROW_LENGTH + VARIABLES];
+        long_copy(1 + ROW_TAGS, target + VARIABLES, target + ROW_LENGTH + VARIABLES);
         set->multipliers[j] = set->multipliers[j + 1];
     }
 }

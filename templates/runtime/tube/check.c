@@ -7,32 +7,22 @@ size_t probe_constants(int which, const real **values)
     case 0: return OFFER(plant_A);
     case 1: return OFFER(plant_B);
     case 2: return OFFER(tube_gain);
-    case 3: return OFFER(tube_states);
-    case 4: return OFFER(tube_inputs);
-    case 5: return OFFER(tube_costs);
-    case 6: return OFFER(tube_generators);
+    case 3: return OFFER(plan_input);
+    case 4: return OFFER(plan_change);
     default: return 0;
     }
 }
 
-/* The plan that a step at x would follow: its pairs, then a weight for every column, added to
- * `numbers`, which are zero. A step moves its plan on, so this works on a copy of the workspace. */
-int probe_coming_plan(const void *ws, const real *x, real *numbers)
+/* The plan that a call at x would follow. A call moves its plan on, so this works on a copy of the
+ * workspace. Returns 0 if there is none, 1 for a new one, and 2 for the one that is carried. */
+int probe_coming_plan(const void *ws, const real *x, int optimise, real *theta)
 {
     workspace twin = *(const workspace *)ws;
     policy_state *const state = &twin.state;
-    const nominal_plan *const plan = &state->plan;
-    int found = find_plan(state, x);
-#if HAS_OPTIMISER
-    if (!found || !state->at_rest) found |= improve_plan(state, x, found, twin.budget) != NO_PLAN;
-#endif
-    if (!found) return 0;
-    if (state->at_rest) {
-        numbers[PLAN_STEPS * PAIR] = 1;
-        return 1;
-    }
-    for (int i = 0; i < PLAN_STEPS * PAIR; ++i) numbers[i] = plan->values[i];
-    for (unsigned k = 0; k < plan->count; ++k)
-        numbers[PLAN_STEPS * PAIR + plan->columns[k]] += WEIGHTS(plan)[k];
-    return 1;
+    int kept = is_carried(state, x), found = kept && state->phase == ADOPTED;
+    if (!kept || (optimise && state->phase == CARRIED))
+        found = find_plan(state, x, twin.started ? twin.budget : MOST_ROWS_ADDED, kept) != NO_PLAN;
+    if (!found && !kept) return 0;
+    for (int i = 0; i < VARIABLES; ++i) theta[i] = state->phase == AT_REST ? 0 : state->plan[i];
+    return found ? 1 : 2;
 }

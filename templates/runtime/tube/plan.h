@@ -1,130 +1,128 @@
-/* A nominal plan, carried from call to call, and the input u = v + K (x - z) that it gives.
+/* A plan is a vector theta: u = K x + C theta now, and it goes on as M theta.
  *
- * A plan is PLAN_STEPS pairs (z, v), and then for ever a convex mix of the table's columns, each
- * of which moves on to its successor. docs/tube.md says why the tests here keep x - z inside O.
+ * Safety rests on this file alone. A plan is adopted if (x, theta) keeps every row, and is carried
+ * on for as long as each disturbance passes the carry test.
  */
 #ifndef LMPC_TUBE_PLAN_H
 #define LMPC_TUBE_PLAN_H
 
 #include "../plant.h"
+#include "../solver/vectors.h"
 
-typedef PRIVATE_TYPE(plan) nominal_plan;
+/* A row is (F, G, middle, radius), for |F x + G theta - middle| <= radius, with |G| <= 1. */
+#define TUBE_ROW (NX + VARIABLES + 2)
+#define ON_PLAN(row) ((row) + NX)
+#define MIDDLE(row) (row)[NX + VARIABLES]
+#define RADIUS(row) (row)[NX + VARIABLES + 1]
 
-#define PAIR (NX + NU)
-#define WEIGHTS(plan) ((plan)->values + PLAN_STEPS * PAIR)
-#define LAST_PAIR(plan) (WEIGHTS(plan) - PAIR)
+#if ROWS <= 256
+typedef uint8_t row_index;
+#else
+typedef uint16_t row_index;
+#endif
 
-/* Kahan's summation, whose error does not grow with the number of terms. */
-ALWAYS_INLINE void accumulate(real *sum, real *excess, real term)
+enum {
+    PLANLESS,
+    ADOPTED, /* for the state `from` itself */
+    CARRIED, /* for the states that `from` and its input lead to */
+    AT_REST  /* the same with theta = 0, which no plan betters */
+};
+
+static inline void forget(policy_state *state)
 {
-    const real corrected = term - *excess, total = *sum + corrected;
-    *excess = (total - *sum) - corrected;
-    *sum = total;
+    state->phase = PLANLESS;
+    state->active = 0;
 }
 
-/* A dot product over the states, which is most of the work: so it has no loop. */
-ALWAYS_INLINE real state_dot(const real *a, const real *b)
+/* Whether the plan holds for x. Changes are compared, since their errors shrink with the sample time. */
+static int is_carried(const policy_state *state, const real *x)
 {
-    real sum = a[0] * b[0];
-    FULLY_UNROLLED for (int i = 1; i < NX; ++i) sum = plus_product(sum, a[i], b[i]);
-    return sum;
-}
-
-ALWAYS_INLINE void state_copy(real *to, const real *from)
-{
-    FULLY_UNROLLED for (int i = 0; i < NX; ++i) to[i] = from[i];
-}
-
-/* result = matrix * vector, for `rows` rows of NX. */
-static void transform(const real *matrix, int rows, const real *vector, real *result)
-{
-    real held[NX];
-    state_copy(held, vector);
-    for (int i = 0; i < rows; ++i, matrix += NX) result[i] = state_dot(matrix, held);
-}
-
-/* NaN is within nothing. */
-static int is_within(const real *values, const real *limits)
-{
-    for (int i = 0; i < NX; ++i)
-        if (!(magnitude(values[i]) <= limits[i])) return 0;
+    real w[NX];
+    if (state->phase < CARRIED) {
+        for (int i = 0; i < NX; ++i)
+            if (state->phase == PLANLESS || magnitude(x[i] - state->from[i]) > 0) return 0;
+        return 1;
+    }
+    FULLY_UNROLLED for (int i = 0; i < NX; ++i) w[i] = (x[i] - state->from[i]) - state->change[i];
+    for (int r = 0; r < (CARRY_ROWS ? CARRY_ROWS : NX); ++r) {
+#if CARRY_ROWS
+        const real value = long_dot(NX, carry_rows + r * NX, w);
+#else
+        const real value = w[r];
+#endif
+        if (!(value >= carry_lower[r] && value <= carry_upper[r])) return 0;
+    }
     return 1;
 }
 
-/* gap = target - (A z + B v) */
-static void gap_to(const real *target, const real *pair, real *gap)
+/* theta += (M - I) theta. The sum is compensated: at a fast rate, its errors would pile up. */
+ALWAYS_INLINE void advance_plan(policy_state *state, const real *theta)
 {
-    transform(plant_A, NX, pair, gap);
+    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i) {
+        const int first = i ? i - 1 : 0; /* M is upper Hessenberg */
+        const real *row = plan_change + i * VARIABLES + first;
+        const real step = long_dot(VARIABLES - first, row, theta + first) + state->rest[i];
+        state->plan[i] = theta[i] + step;
+        state->rest[i] = step - (state->plan[i] - theta[i]);
+    }
+}
+
+/* Writes the plan's input, and moves the plan on to the next sample. */
+static void follow_plan(policy_state *state, const real *measured, real *applied)
+{
+    real x[NX], u[NU];
+    long_copy(NX, x, measured);
+    UNROLLED for (int i = 0; i < NU; ++i) u[i] = long_dot(NX, tube_gain + i * NX, x);
+    if (state->phase != AT_REST) {
+        real theta[VARIABLES];
+        long_copy(VARIABLES, theta, state->plan);
+        UNROLLED for (int i = 0; i < NU; ++i) u[i] += long_dot(VARIABLES, plan_input + i * VARIABLES, theta);
+        if (state->phase == ADOPTED && !state->moving) state->phase = AT_REST;
+        else state->phase = CARRIED;
+        advance_plan(state, theta);
+    }
     for (int i = 0; i < NX; ++i)
-        gap[i] = target[i] - (gap[i] + dot(plant_B + i * NU, pair + NX, NU));
+        state->change[i] = long_dot(NX, plant_change + i * NX, x) + long_dot(NU, plant_B + i * NU, u);
+    long_copy(NX, state->from, x);
+    long_copy(NU, applied, u);
 }
 
-ALWAYS_INLINE void mix_rows(const nominal_plan *plan, const real *table, int width, real *mixed)
+/* The state's share of every row. Returns 0 if x is outside the box that holds the domain. */
+static int measure_rows(policy_state *state, const real *measured)
 {
-    real sum[PAIR] = {0}, excess[PAIR] = {0};
-    for (unsigned k = 0; k < plan->count; ++k) {
-        const real *row = table + (uint32_t)plan->columns[k] * (uint32_t)width;
-        const real weight = WEIGHTS(plan)[k];
-        FULLY_UNROLLED for (int i = 0; i < width; ++i)
-            accumulate(sum + i, excess + i, weight * row[i]);
+    const real *row = tube_rows;
+    real x[NX];
+    for (int i = 0; i < NX; ++i)
+        if (!(measured[i] >= state_lower[i] && measured[i] <= state_upper[i])) return 0;
+    long_copy(NX, x, measured);
+    for (real *offset = state->offsets; offset != state->offsets + ROWS; ++offset, row += TUBE_ROW)
+        *offset = long_dot(NX, row, x) - MIDDLE(row);
+    return 1;
+}
+
+/* The only way into use for a plan, after `measure_rows` at x. Returns 0 if it is adopted, -1 if it
+ * is too long for its rounding to be bounded, and else how many rows it has listed as broken. */
+static int adopt_plan(policy_state *state, const real *x, const real *candidate)
+{
+    const real *row = tube_rows;
+    real theta[VARIABLES], length;
+    int broken = 0;
+    long_copy(VARIABLES, theta, candidate);
+    length = square_root(long_dot(VARIABLES, theta, theta));
+    if (!(length <= PLAN_SIZE)) return -1;
+    for (unsigned r = 0; r < ROWS; ++r, row += TUBE_ROW) {
+        const real offset = state->offsets[r];
+        if (magnitude(offset) + length <= RADIUS(row)) continue;
+        if (magnitude(offset + long_dot(VARIABLES, ON_PLAN(row), theta)) <= RADIUS(row)) continue;
+        state->broken[broken++] = (row_index)r;
     }
-    FULLY_UNROLLED for (int i = 0; i < width; ++i) mixed[i] = sum[i];
-}
-
-static void mixed_state(const nominal_plan *plan, real *z)
-{
-    mix_rows(plan, tube_states, NX, z);
-}
-
-/* Writes the mix's pair, and moves the mix on by a step. */
-static void take_pair(nominal_plan *plan, real *pair)
-{
-    mixed_state(plan, pair);
-    mix_rows(plan, tube_inputs, NU, pair + NX);
-    for (unsigned k = 0; k < plan->count; ++k) plan->columns[k] = tube_next[plan->columns[k]];
-}
-
-static void copy_plan(nominal_plan *to, const nominal_plan *from)
-{
-    copy(to->values, from->values, PLAN_STEPS * PAIR + (int)from->count);
-    for (unsigned k = 0; k < from->count; ++k) to->columns[k] = from->columns[k];
-    to->count = from->count;
-}
-
-static void forget(policy_state *state)
-{
-    state->has_plan = state->at_rest = state->refused = 0;
-}
-
-/* Whether the carried plan still holds x in its tube. It does after any disturbance in W. */
-static int is_carried(const policy_state *state, const real *x)
-{
-    real innovation[NX];
-    if (!state->has_plan) return 0;
-    for (int i = 0; i < NX; ++i) innovation[i] = (x[i] - state->plan.values[i]) - state->expected[i];
-    transform(tube_carry_rows, NX, innovation, innovation);
-    return is_within(innovation, tube_carry_limits);
-}
-
-/* Gives the plan's input, and leaves the plan ready for the next call. */
-static void follow_plan(policy_state *state, const real *x, real *u)
-{
-    nominal_plan *const plan = &state->plan;
-    real error[NX], next[NX];
-    for (int i = 0; i < NX; ++i) error[i] = x[i] - plan->values[i];
-    transform(tube_gain, NU, error, u);
-    transform(tube_closed_loop, NX, error, state->expected);
-    state->has_plan = 1;
-    if (state->at_rest) return;
-    for (int i = 0; i < NU; ++i) u[i] += plan->values[NX + i];
-    gap_to(tube_states, plan->values, next);
-    if (is_within(next, tube_jump)) {
-        clear(plan->values, NX); /* at rest, nothing else of the plan is read */
-        state->at_rest = 1;
-    } else {
-        copy(plan->values, plan->values + PAIR, (PLAN_STEPS - 1) * PAIR);
-        take_pair(plan, LAST_PAIR(plan));
-    }
+    if (broken) return broken;
+    long_copy(VARIABLES, state->plan, theta);
+    clear(state->rest, VARIABLES);
+    copy(state->from, x, NX);
+    state->phase = ADOPTED;
+    state->moving = length > 0;
+    return 0;
 }
 
 #endif

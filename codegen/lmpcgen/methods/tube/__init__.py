@@ -1,1 +1,1 @@
-"""What a tube table means: its sets, its programs and its reference controller."""
+"""The tube method: short learned plans, tested against tightened constraints. See docs/tube.md."""

@@ -1,136 +1,102 @@
-"""The tube method's C against cvxpy: the cold start's LP, the carried plan and the LMPC."""
+"""The tube's C against cvxpy: a new plan is the cheapest, and a carried one goes on as it must."""
 
 import numpy as np
 
 from lmpcgen.control.simulation import Status
 from lmpcgen.crosscheck.cases import Case
 from lmpcgen.crosscheck.comparison import Comparison
-from lmpcgen.crosscheck.mixes import cheapest_mix
-from lmpcgen.crosscheck.optimum import Optimum, excess_cost
+from lmpcgen.crosscheck.optimum import Optimum
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import Tally
-from lmpcgen.geometry.halfspaces import Halfspaces
-from lmpcgen.methods.tube.cost import stage_costs
-from lmpcgen.methods.tube.model import tube_of
-from lmpcgen.methods.tube.programs import nominal_program, safe_program
-from lmpcgen.methods.tube.reference import Plan
+from lmpcgen.methods.tube.emitter import accepted_rows, accuracy_in, held_arrays, units
+from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.program import plan_program
 from lmpcgen.support.arrays import Array
+
+_NEW, _CARRIED = 1, 2
 
 
 class TubeProbe(Probe):
-    declarations = "int probe_coming_plan(const void *, const REAL *, REAL *);"
+    declarations = "int probe_coming_plan(const void *, const REAL *, int, REAL *);"
 
-    def coming_plan(self, y: Array, length: int) -> Array | None:
-        """The numbers of the tube's plan that a step at y would follow."""
-        state, plan = y.astype(self.library.precision), np.zeros(length, self.library.precision)
-        found = self.lib.probe_coming_plan(self.workspace, self.pointer(state), self.pointer(plan))
-        return plan.astype(float) if found else None
+    def coming_plan(self, y: Array, optimise: bool, length: int) -> tuple[int, Array]:
+        """Where the plan comes from that a call at y would follow, and that plan."""
+        state, theta = y.astype(self.library.precision), np.zeros(length, self.library.precision)
+        kind = self.lib.probe_coming_plan(
+            self.workspace, self.pointer(state), optimise, self.pointer(theta)
+        )
+        return int(kind), theta.astype(float)
 
 
 class TubeComparison(Comparison):
-    """The cheapest nominal state z is not unique, so the LMPC is compared from the C's own."""
+    """`goal_gain` is the |S x|^2 below which the C is content with u = K x."""
 
-    probe: TubeProbe
-
-    def __init__(self, probe: TubeProbe) -> None:
-        self._tube = tube = tube_of(probe.table, probe.plant)
-        self._limits = tube.tolerances(probe.library.precision)
-        # Q is steep near its boundary, so a reference with slack would undercut an exact answer.
-        exact = safe_program(tube, np.zeros(tube.plant.n))
-        super().__init__(probe, Optimum(exact, probe.rounding))
-        self._nominal = Optimum(nominal_program(tube), probe.rounding)
-        self._fit = self._limits.fit + probe.rounding
-        self._input_slack = probe.input_slack + probe.rounding * np.abs(tube.K).sum(axis=1).max()
-        self._plan: Plan | None = None  # of the step that is being judged
-        self._before: Plan | None = None  # of the one before it
+    def __init__(self, probe: TubeProbe, plans: Plans, goal_gain: float) -> None:
+        super().__init__(probe)
+        self._probe, self._plans, self._goal_gain = probe, plans, goal_gain
+        self._optimum = Optimum(plan_program(plans, probe.plant), probe.rounding)
+        self._state_unit, self._input_unit = units(plans.loop.plant, probe.plant)
+        precision = probe.library.precision
+        self._accuracy = accuracy_in(plans, precision)
+        assert plans.chosen is not None
+        errors = self._accuracy * plans.test_errors
+        self._rows = accepted_rows(plans, precision).widened(
+            errors[plans.chosen[:, 1]] + probe.rounding
+        )
+        # The clamp takes back what a plan may pass a limit by.
+        limits, U = plans.loop.constraints, plans.loop.on_input
+        passed = np.minimum(np.maximum(-limits.lower, 0), np.maximum(limits.upper, 0))[U]
+        self._input_slack = (
+            probe.input_slack + 2 * errors[U].max() + np.max(passed * (passed < 1e-3))
+        )
+        self._coming: tuple[int, Array] = 0, np.zeros(0)
+        self._before: Array | None = None
 
     def stored_arrays(self) -> dict[str, Array]:
-        tube = self._tube
-        return {"K": tube.K, "X": tube.X, "U": tube.U, "J": tube.J, "G": tube.G.T}
+        return held_arrays(self._plans, self.plant, self.probe.table.K)
 
     def reset(self) -> None:
         super().reset()
-        self._plan = None
+        self._before = None
 
-    def compare_step(self, case: Case, tally: Tally) -> tuple[Array, Status]:
-        self._before, self._plan = self._plan, self._coming_plan(self.probe.scaled(case.x))
-        return super().compare_step(case, tally)
-
-    def safe_cost(self, y: Array, v: Array) -> float:
-        # u = U lambda + K (x - X lambda), in which the generators have no part.
-        tube, d = self._tube, len(v)
-        columns = np.c_[tube.X, tube.U - tube.X @ tube.K.T]
-        generators = np.pad(tube.G.T, ((0, 0), (0, d)))
-        slack = np.r_[self._fit, np.full(d, self._input_slack)]
-        return cheapest_mix(columns, tube.J, np.r_[y, v - tube.K @ y], slack, generators)
-
-    def judge_safe_input(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
-        """After a cold start the safe policy is not optimal afresh: its cost falls, as Q says."""
-        if self._plan is None or self._before is None:
-            super().judge_safe_input(case, v, status, tally)
-        elif self._follows_plan(case, v, self._plan):
-            cost, before = self._plan.cost, self._before
-            due = before.cost - float(stage_costs(self.plant, *before.head))
-            tally.add((cost - due) / max(before.cost, self.floor), str(case))
+    def prepare(self, y: Array, optimise: bool) -> None:
+        self._coming = self._probe.coming_plan(y, optimise, len(self._plans))
 
     def judge_lmpc(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
-        plan, optimum = self._plan, self._nominal
-        if status == Status.OUTSIDE:
-            y = self.probe.scaled(case.x)
-            if self._tube.nominal_states.excess(y) <= 0 and optimum.is_firm(y):
-                tally.give_up(str(case))
-        elif plan is None:
-            self.statuses.require(False, f"{case}: {status.name}, but there is no plan")
-        elif self._follows_plan(case, v, plan):
-            z, cost = plan.head[0], plan.cost
-            if status == Status.OK:
-                gap = excess_cost(
-                    cost, optimum.at(z), self.floor, lambda: (cost, optimum.highest(z))
-                )
-                tally.add(gap, str(case))
-            elif optimum.is_firm(z):
-                tally.give_up(str(case))
-
-    def _coming_plan(self, y: Array) -> Plan | None:
-        n, d = self.plant.n, self.plant.d
-        steps = self.plant.horizon if self.has_lmpc else 1
-        numbers = self.probe.coming_plan(y, steps * (n + d) + len(self._tube.J))
-        if numbers is None:
-            return None
-        pairs = numbers[: steps * (n + d)].reshape(steps, n + d)
-        return Plan(self._tube, pairs[:, :n], pairs[:, n:], numbers[pairs.size :])
-
-    def _follows_plan(self, case: Case, v: Array, plan: Plan) -> bool:
-        """Tallies whether the plan is feasible, and v its input. Returns whether it is feasible."""
-        y, (z, nominal) = self.probe.scaled(case.x), plan.head
-        flaw = self._flaw(y, plan)
-        if self.constraints.require(flaw is None, f"{case}: {flaw}"):
-            expected = nominal + self._tube.K @ (y - z)
+        (kind, theta), y = self._coming, self.probe.scaled(case.x)
+        before, self._before = self._before, theta if kind else None
+        z = np.r_[y / self._state_unit, theta]
+        if not self.statuses.require(
+            bool(kind) == (status >= 0), f"{case}: {status.name}, which its plan belies"
+        ):
+            return
+        if kind:
+            expected = self._plans.inputs(z) * self._input_unit
             self.require_input(case, v, expected, self._input_slack, "the plan's")
-        return flaw is None
-
-    def _flaw(self, y: Array, plan: Plan) -> str | None:
-        tube, limits, rounding = self._tube, self._limits, self.probe.rounding
-        plant, weights = tube.plant, plan.weights
-        gain = 1 + np.abs(np.c_[plant.A, plant.B]).sum(axis=1)
-
-        def keeps(region: Halfspaces, points: Array) -> bool:
-            return bool(
-                (region.shrunk(np.full(points.shape[1], -rounding)).excess(points) <= 0).all()
+        if kind == _CARRIED and before is not None:
+            miss = float(np.linalg.norm(theta - self._plans.M @ before))
+            allowed = self._accuracy * (self._plans.step_error + 8) * self._plans.size
+            self.constraints.require(miss <= allowed, f"{case}: the plan did not go on as M theta")
+        if kind == _NEW:
+            self.constraints.require(
+                self._rows.excesses(z).max() <= 0, f"{case}: the plan breaks a row"
             )
+        if status != Status.OK:
+            if self._plans.plan(z[: len(y)]) is not None and self._optimum.is_firm(y):
+                tally.give_up(str(case))
+        elif kind == _NEW:
+            tally.add(self._excess_cost(y, z), str(case))
 
-        def leads(states: Array, inputs: Array, targets: Array) -> bool:
-            jumps = np.abs(targets - plant.successor(states, inputs))
-            return bool((jumps <= limits.jump + gain * rounding).all())
+    judge_safe_input = judge_lmpc
 
-        if not (weights.min() >= 0 and abs(weights.sum() - 1) <= rounding):
-            return "the plan's weights are not convex"
-        if not (keeps(limits.X, plan.states) and keeps(limits.U, plan.inputs)):
-            return "the plan breaks a tightened constraint"
-        if not leads(plan.states, plan.inputs, np.vstack([plan.states[1:], weights @ tube.X])):
-            return "the plan does not follow the dynamics"
-        if self._before is not None and not leads(*self._before.head, plan.states[0]):
-            return "the nominal state was not carried on"
-        if cheapest_mix(plan.states[:1], np.zeros(1), y, self._fit, tube.G.T) == np.inf:
-            return "the plan's tube does not hold x"
-        return None
+    def _excess_cost(self, y: Array, z: Array) -> float | None:
+        x, theta = np.split(z, [len(y)])
+        centre = self._plans.S @ x
+        if (
+            not np.isfinite(best := self._optimum.at(y))
+            or 0 < centre @ centre <= 1.01 * self._goal_gain
+        ):
+            return None
+        cost = float(z @ self._plans.cost_matrix @ z)
+        excess = float(np.sum((theta - centre) ** 2)) - best
+        return excess / max(cost - excess, self.floor)

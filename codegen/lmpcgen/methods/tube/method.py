@@ -1,5 +1,6 @@
 """The tube method behind `Method`. What needs cvxpy is imported on use: it is slow to load."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,104 +12,142 @@ from lmpcgen.control.simulation import Disturbance, Policy
 from lmpcgen.control.supervisor import Hooks
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
-from lmpcgen.emit.sources import with_rounded_columns
 from lmpcgen.learning.learner import Engine, Learner
 from lmpcgen.learning.scaling import Setup
 from lmpcgen.learning.volume import volume_findings, with_share
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.interface import Method, Place
-from lmpcgen.methods.tube import sampling
-from lmpcgen.methods.tube.cost import stage_costs
-from lmpcgen.methods.tube.emit.emitter import emit_tube
-from lmpcgen.methods.tube.model import Tube, tube_of
+from lmpcgen.methods.tube import emitter, goal, sampling, stored
+from lmpcgen.methods.tube.learning import columns, reach
+from lmpcgen.methods.tube.learning.first import empty_table
+from lmpcgen.methods.tube.learning.format1 import SafeSet, with_derived_plans
+from lmpcgen.methods.tube.learning.learner import TubeLearner
+from lmpcgen.methods.tube.learning.thinning import Thinner
+from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.reference import TubeHooks
+from lmpcgen.methods.tube.rows import with_few_rows
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded
 from lmpcgen.table.model import Table
 
 if TYPE_CHECKING:
     from lmpcgen.crosscheck.comparison import Comparison
-
-_DIRECTIONS = 360  # in which a shadow's outline is exact
+    from lmpcgen.emit.witness.search import Search
 
 
 class TubeMethod(Method):
+    """Its safe set is its whole domain: the states from which some plan keeps the rows."""
+
     is_explicit = False
 
     @cached_property
-    def tube(self) -> Tube:
-        return tube_of(self.table)
+    def _current(self) -> Table:
+        return self.table if stored.has_plans(self.table) else with_derived_plans(self.table)
+
+    @cached_property
+    def plans(self) -> Plans:
+        return stored.learned_in(self._current).plans
+
+    @cached_property
+    def _with_all_rows(self) -> Plans:
+        return replace(self.plans, chosen=None)
+
+    @cached_property
+    def _G(self) -> Array:
+        assert self.table.G is not None
+        return self.table.G / self.plant.frame.state[:, None]
 
     @staticmethod
     def first_table(setup: Setup) -> Table:
-        from lmpcgen.methods.tube.learning.learner import empty_table
-
         return empty_table(setup)
 
     def learner(self, engine: Engine = "fast") -> Learner:
-        from lmpcgen.methods.tube.learning.learner import TubeLearner
-
-        return TubeLearner(self.table, engine)
+        return TubeLearner(self._current)
 
     def finished(self) -> Table:
-        return with_share(self.table, self.learning_plant)
+        table = with_share(self._current, self.learning_plant)
+        return replace(table, extras={**table.extras, "reach": reach.measured(self.plans)})
 
     def findings(self) -> tuple[dict[str, Any], list[str]]:
-        return volume_findings(self.table)
+        facts, lines = volume_findings(self.table)
+        if "reach" in self.table.extras:
+            facts["reach"], said = reach.described(self.table)
+            facts["unknowns"], lines = len(self.plans), said + lines
+        return facts, lines
 
     def cost_to_go(self, y: Array) -> Array:
-        return np.array([sampling.cost_to_go(self.tube, state) for state in y])
+        return np.array([columns.cost_to_go(self.plans, state) for state in y])
 
     def stage_costs(self, y: Array, v: Array) -> Array:
-        return stage_costs(self.plant, y, v)
+        return columns.stage_costs(self.plant, y, v)
 
     def in_goal(self, y: Array) -> bool:
-        return sampling.in_tube_goal(self.table, self.plant.frame.user_state(y))
+        return goal.holds(self._G, y)
 
     def safe_reach(self, directions: Array) -> Array:
-        return np.array([sampling.extent_along(self.tube, ray) for ray in directions])
+        return np.array([sampling.INSIDE * self.plans.reach(ray) for ray in directions])
 
     def safe_shadow(self, states: list[int]) -> Array:
-        return self._shadow(self.tube.X, states)
+        return sampling.shadow(self.plans, tuple(states))
 
     def goal_shadow(self, states: list[int]) -> Array:
-        return self._shadow(np.zeros((1, self.plant.n)), states)
-
-    def _shadow(self, centres: Array, states: list[int]) -> Array:
-        points, G = centres[:, states], self.tube.G[states].T
-        size = np.abs(points).max(axis=0) + np.abs(G).sum(axis=0)
-        angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
-        around = np.c_[np.cos(angles), np.sin(angles)][:, : len(states)]
-        around /= np.where(size > 0, size, 1.0)
-        return np.asarray(points[np.argmax(around @ points.T, axis=1)] + np.sign(around @ G.T) @ G)
+        directions = sampling.around(self.plant.n, tuple(states), np.abs(self._G).sum(axis=1))
+        return np.asarray(np.sign(directions @ self._G) @ self._G[states].T)
 
     def sample(self, place: Place, count: int, rng: np.random.Generator) -> Array:
-        if place == "edges":
-            return self.plant.frame.user_state(sampling.on_tube_edges(self.table, count, rng))
-        return sampling.tube_states(self.table, count, rng, place)
+        domain: sampling.Domain
+        if not stored.has_plans(self.table):  # the library may be that of an earlier release
+            domain = SafeSet.of(self.table)
+        else:  # all rows give an invariant set. Beyond it, a few rows may serve a state just once
+            domain = self.plans if place == "outside" else self._with_all_rows
+        states = self.plant.frame.user_state(sampling.domain_states(domain, place, count, rng))
+        return states if place == "outside" else np.clip(states, *self.table.problem.X.bounds())
 
     def hooks(self, policy: Policy) -> Hooks:
-        from lmpcgen.methods.tube.reference import TubeHooks
-
-        return TubeHooks(self.table, policy)
+        return TubeHooks(self.plans, emitter.goal_gain(self.plans, self._G))
 
     def adversary(self, rng: np.random.Generator) -> Disturbance:
-        return sampling.against_tube(self.table, rng)
+        directions, unit = sampling.sieges(stored.loop_of(self.table), rng), self.plant.frame.state
+        return lambda _: self.table.problem.W.farthest(next(directions) / unit)
+
+    def prepared(self) -> Table:
+        return self._prepared
+
+    @cached_property
+    def _prepared(self) -> Table:
+        table, learned = self._current, stored.learned_in(self._current)
+        extras = stored.with_plans(table, replace(learned, plans=with_few_rows(self.plans))).extras
+        return replace(table, extras={**table.extras, **extras})
+
+    @property
+    def size(self) -> int:
+        """The library holds a row where it might have held a column."""
+        return max(self.table.columns, len(stored.learned_in(self._prepared).plans.region))
+
+    @cached_property
+    def _thinner(self) -> Thinner:
+        return Thinner(self._prepared)
 
     def thinned(self, size: int) -> Table:
-        from lmpcgen.methods.tube.learning.thinning import thin_tube
-
-        return thin_tube(self.table, size)
+        return self._thinner.thinned(size)
 
     def as_shipped(self, precision: str) -> Table:
-        unit, G = plant_of(self.table, binary=True).frame.state[:, None], self.table.G
-        assert G is not None
-        G = rounded(G / unit, precision) * unit
-        return replace(with_rounded_columns(self.table, precision), G=G)
+        table, plant = self._prepared, plant_of(self.table, binary=True)
+        plans = emitter.rounded_plans(self.plans, plant, precision)
+        K = plant.frame.user_gain(rounded(plant.frame.scaled_gain(table.K), precision))
+        return replace(table, K=K, extras={**table.extras, "C": plans.C, "M": plans.M})
 
     def emit(self, plant: Plant, options: Options, data: CData) -> Emission:
-        return emit_tube(self.table, plant, options, data)
+        return emitter.emit_tube(self.plans, self.table.K, self._G, plant, options, data)
+
+    def searches(self) -> Mapping[str, "Search"]:
+        from lmpcgen.methods.tube.witnesses import searches
+
+        return searches(self.plans, plant_of(self.table, binary=True))
 
     def comparison(self, library: Library) -> "Comparison":
         from lmpcgen.methods.tube.comparison import TubeComparison, TubeProbe
 
-        return TubeComparison(TubeProbe(library))
+        return TubeComparison(
+            TubeProbe(library), self.plans, emitter.goal_gain(self.plans, self._G)
+        )

@@ -23,7 +23,8 @@ class VertexComparison(Comparison):
 
     def __init__(self, probe: VertexProbe) -> None:
         variants, safe_policy = vertex_programs(probe.table, probe.plant)
-        super().__init__(probe, Optimum(safe_policy, probe.rounding))
+        super().__init__(probe)
+        self._safe_optimum = Optimum(safe_policy, probe.rounding)
         self._columns = Columns.of(probe.table, probe.plant)
         self._auditor = PlanAuditor(self._columns)
         self._optima = [Optimum(variant, probe.rounding) for variant in variants]
@@ -50,7 +51,21 @@ class VertexComparison(Comparison):
             for steps in range(len(self._variants)):
                 self._compare_variant(case, y, steps)
 
-    def safe_cost(self, y: Array, v: Array) -> float:
+    def _judge_mix(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
+        """Optimal inputs may differ, so an input is judged by the best cost that it allows."""
+        y, optimum = self.probe.scaled(case.x), self._safe_optimum
+        cost = self._safe_cost(y, v)
+        failure = f"{case}: {status.name}, but no mix of columns has this state and this input"
+        if not self.constraints.require(cost < np.inf, failure):
+            return
+        if status == Status.FALLBACK and optimum.is_firm(y):
+            tally.give_up(str(case))
+            return
+        gap = excess_cost(cost, optimum.at(y), self.floor, lambda: (cost, optimum.highest(y)))
+        tally.add(gap, str(case))
+
+    def _safe_cost(self, y: Array, v: Array) -> float:
+        """The cheapest mix of columns for y that has the input v; infinite if none has."""
         columns = self._columns
         slack = np.r_[np.full(len(y), self._residual), np.full(len(v), self.probe.input_slack)]
         return cheapest_mix(np.c_[columns.x, columns.u], columns.J, np.r_[y, v], slack)
@@ -59,7 +74,7 @@ class VertexComparison(Comparison):
         if self._goal_excess(self.probe.scaled(case.x)) < -self.probe.slack:
             self._judge_goal_input(case, v, status)
         else:
-            super().judge_safe_input(case, v, status, tally)
+            self._judge_mix(case, v, status, tally)
 
     def judge_lmpc(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
         y = self.probe.scaled(case.x)

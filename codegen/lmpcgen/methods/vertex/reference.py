@@ -24,6 +24,8 @@ class VertexHooks:
     `plan` is what is left of the last plan, from the state at which it was last used.
     """
 
+    needs_plan = False
+
     def __init__(self, table: Table, policy: Policy) -> None:
         self._columns, self._optimise = columns_of(table), policy == "lmpc"
         self._plant, self.frame = self._columns.plant, self._columns.plant.frame

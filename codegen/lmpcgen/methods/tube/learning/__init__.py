@@ -1,1 +1,1 @@
-"""The tube method: nominal runs inside an invariant zonotope, for any number of states."""
+"""Learning the plans: long runs teach, and a round is kept only if it loses nothing."""

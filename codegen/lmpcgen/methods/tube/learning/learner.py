@@ -1,211 +1,196 @@
-"""Learning a tube table: each iteration adds a nominal run as columns."""
+"""The tube method behind the `Learner` interface."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from lmpcgen.control.plant import Plant
 from lmpcgen.errors import NoSolutionError
 from lmpcgen.geometry.hull import Hull
-from lmpcgen.learning.gain import gains
-from lmpcgen.learning.learner import Engine, Outcome
-from lmpcgen.learning.scaling import Setup, learning_plant
-from lmpcgen.methods.tube.learning.margin import with_fair_box, with_room_for_float32
-from lmpcgen.methods.tube.learning.runs import LOSS, Path, PathPlanner, extended, lmpc_path
-from lmpcgen.methods.tube.learning.zonotope import covered, invariant_generators
-from lmpcgen.methods.tube.model import ACCURACY, Tube, tube_of
-from lmpcgen.methods.tube.reference import Plan, Planner
-from lmpcgen.methods.tube.sampling import cost_to_go, extent_along, farthest
+from lmpcgen.geometry.polytope import Polytope
+from lmpcgen.learning.largest_set import MOST_STATES
+from lmpcgen.learning.learner import Outcome
+from lmpcgen.learning.refusals import describe_start
+from lmpcgen.methods.tube.learning.columns import cost_to_go
+from lmpcgen.methods.tube.learning.lessons import Learned, Role
+from lmpcgen.methods.tube.learning.reach import mean_share, random_rays, shares, standard_rays
+from lmpcgen.methods.tube.learning.search import Search, worst_first
+from lmpcgen.methods.tube.learning.teacher import Teacher, teacher_of
+from lmpcgen.methods.tube.loop import Loop
+from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.sampling import shadow
+from lmpcgen.methods.tube.stored import learned_in, with_runs
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import on_grid, snapped
 from lmpcgen.table.model import Table
 
-MAX_COLUMNS = 30_000
-EXPLORED_COLUMNS = 1500  # exploring in directions of its own stops here
-INSIDE = 0.995  # explored starts keep off the very edge, from which runs are endless
-ROUGH = 0.02  # the loss allowed to a run that is there for the safe set, not for its cost
-_FULL = (
-    f"Exploration reached its limit of {EXPLORED_COLUMNS:,} columns. To cover particular states, "
-    "give them as learning.starts."
-)
-
-
-def empty_table(setup: Setup) -> Table:
-    """The origin's column and its tube, for the first gain whose tube fits."""
-    wide, setup, refusal = setup, with_fair_box(setup), None
-    for gain in gains(covered(setup.plant), setup.given_gain):
-        try:
-            G = invariant_generators(setup.plant, gain.K)
-            wider = with_room_for_float32(setup, gain.K, G)
-            if wider is not setup:
-                G = invariant_generators(wider.plant, gain.K)
-        except NoSolutionError as error:
-            if refusal or setup.given_gain is not None:
-                raise
-            refusal = error
-            continue
-        notes = [gain.note, f"O is an invariant zonotope of {G.shape[1]} generators."]
-        if setup is not wide:
-            reach = ", ".join(f"{size:.3g}" for size in setup.plant.frame.state)
-            notes.append(
-                f"The states are kept within [{reach}] of the operating point: over a wider range, "
-                "the margin for rounding would take too much of the constraints."
-            )
-        if setup.problem.goal_vertices is not None:
-            notes.append("goal.vertices is not used: a tube's goal set is its own cross-section.")
-        return wider.table(gain.K, tuple(notes), G=G.T)
-    raise AssertionError("gains() ends by raising")
-
-
-def open_tube(table: Table) -> Tube:
-    """The table as learning sees it, free of the noise that the user's units leave."""
-    tube = tube_of(table, learning_plant(table))
-    return Tube(
-        tube.plant,
-        *(snapped(tube.K), snapped(tube.G, 36)),
-        *(on_grid(tube.X), on_grid(tube.U), snapped(tube.J)),
-    )
-
-
-def with_columns(table: Table, tube: Tube) -> Table:
-    frame = tube.plant.frame
-    X, U = frame.user_state(tube.X).T, frame.user_input(tube.U).T
-    return replace(table, X=X, U=U, J=tube.J * frame.cost)
+ROOM = 0.02  # of the working box, in each state around a start
+_MOST_AROUND = 600  # states that stand for that room. Many starts make room for each other
+_NEAR_EDGE = 0.95  # of the long-horizon reach: the farthest that is asked for unbidden
+_SAVING, _SAVING_PER_UNKNOWN = 0.001, 0.02  # of a task's cost, that makes new plans worth having
+# Shares of the long-horizon reach at which exploration ends. While steps are cheap it asks more.
+_MEDIAN, _LEAST, _LEAST_WHILE_CHEAP, _CHEAP = 0.93, 0.71, 0.85, 6
 
 
 class TubeLearner:
-    """See `Learner`. Columns are only ever added, so Q never rises. Both engines use cvxpy."""
+    """An iteration fits the plans afresh, and keeps them only if they lose nothing."""
 
-    def __init__(self, table: Table, engine: Engine = "fast") -> None:
-        self._table = table
-        self.tube = open_tube(table)
-        self.plant = self.tube.plant
+    def __init__(self, table: Table) -> None:
+        extras = {name: array for name, array in table.extras.items() if name != "rows"}
+        self._table, self._learned = table, learned_in(replace(table, extras=extras))
+        self.plant, self._teacher = self._plans.loop.plant, teacher_of(self._plans.loop)
+        self._tasks = on_grid(self.plant.frame.scaled_state(table.problem.learning.starts))
+
+    @property
+    def _plans(self) -> Plans:
+        return self._learned.plans
 
     def table(self) -> Table:
-        return with_columns(self._table, self.tube)
+        return with_runs(self._table, self._learned)
 
     def contains(self, x: Array) -> bool:
-        return bool(np.isfinite(cost_to_go(self.tube, x)))
+        return self._plans.plan(x) is not None
 
     def first_run(self, start: Array) -> Outcome:
-        if np.abs(start).max() <= ACCURACY:
-            return Outcome(start, 0.0)
-        first = self._table.problem.learning.first
-        path = PathPlanner(self.tube, self._first_judge()).best(start, least=first.horizon or 1)
-        if path is None:
-            state = np.array2string(self.tube.plant.frame.user_state(start), separator=", ")
-            raise NoSolutionError(
-                f"learning.starts: no run leads from {state} to the operating point with its "
-                "whole tube inside [state] and [input]. Move the start inwards, widen the limits "
-                'or shrink [disturbance]; with few states, method = "vertex" reaches farther.'
+        """The first of these teaches from every start, so that none gains at another's cost."""
+        first = not self._table.history
+        starts = np.vstack([start, self._tasks]) if first else start[None]
+        if first and self._table.problem.learning.explore:  # plans made for the tasks alone stick
+            rays = self._learned.lessons.joined(
+                self._edges(standard_rays(self._plans.loop)), Role.RAY
             )
-        self._store(path)
-        return Outcome(start, path.cost(self.tube))
+            self._learned = Learned(self._plans, rays)
+        if not self._serve(starts, self._around(starts), self._first_teacher()):
+            raise self._refusal(min(starts[starts.any(axis=1)], key=self._teacher.reach))
+        possible, note = self._teacher.reach(start) if start.any() else np.inf, None
+        if possible * _NEAR_EDGE < 1 and self.plant.X.excess(start / _NEAR_EDGE) <= 0:
+            note = (
+                f"There is little room beyond {describe_start(self.plant, start)}: it lies at "
+                f"{1 / possible:.1%} of what a long-horizon program can serve."
+            )
+        return Outcome(start, cost_to_go(self._plans, start), note)
 
     def run(self, start: Array) -> Outcome:
-        """A run that gains less than LOSS is dropped, and the stored run's cost stands."""
-        planner = Planner(self.tube)
-        plan = self._stored_plan(start) or planner.locate(start)
-        if plan is None:
+        """More weight on this run, and one more unknown if that pays."""
+        if not self.contains(start):
             return self.first_run(start)
-        path = lmpc_path(planner, plan)
-        cost = path.cost(self.tube)
-        if cost < (1 - LOSS) * plan.cost and path and PathPlanner(self.tube).is_sound(path):
-            self._store(path)
-            return Outcome(start, cost)
-        return Outcome(start, plan.cost)
+        plans, lessons = self._plans, self._learned.lessons.joined(start[None], Role.KEPT)
+        lessons = replace(lessons, weights=lessons.weights * (1 + 2 * lessons.at(start[None])))
+        search, cost = Search(self._teacher, self._learned, self._tasks, True), plans.cost(start)
+        options = [(len(plans), _SAVING)]
+        if len(plans) < max(self.plant.n, 2 * self.plant.d + 2):
+            options.append((len(plans) + 1, _SAVING_PER_UNKNOWN))
+        for unknowns, saving in options:
+            if search.fitted(lessons, unknowns, plans.slack).cost(start) < (1 - saving) * cost:
+                found = search.best(lessons, unknowns, plans.slack, lambda fit: -fit.rises.sum())
+                if found and found.plans.cost(start) < (1 - saving) * cost:
+                    self._learned, cost = found, found.plans.cost(start)
+        return Outcome(start, cost_to_go(self._plans, start))
 
     def explore(self, direction: Array) -> Outcome:
-        start, path = self._towards(direction / np.abs(direction).max(), on_ray=True)
-        if path is None:
-            return self.run(start)
-        self._store(path)
-        return Outcome(start, path.cost(self.tube))
+        self._serve(self._tasks[:0], self._edges(direction[None]), self._teacher)
+        start = on_grid(0.995 * self._plans.reach(direction) * direction)
+        self._serve(start[None], self._tasks[:0], self._teacher)
+        return Outcome(start, cost_to_go(self._plans, start))
 
     def grow(self, rng: np.random.Generator, jobs: int | None) -> bool:
-        """First along the axes, as far as each allows; then towards the widest gaps."""
-        before, n = len(self.tube.J), self.tube.plant.n
-        for axis in np.vstack([np.eye(n), -np.eye(n)]):
-            if path := self._towards(axis, on_ray=True)[1]:
-                self._store(path)
-        if len(self.tube.J) == before and n > 1:
-            for direction in self._open_directions(rng):
-                if len(self.tube.J) >= EXPLORED_COLUMNS:
-                    self._table = replace(self._table, notes=(*self._table.notes, _FULL))
-                    return False
-                if path := self._towards(direction, on_ray=False)[1]:
-                    self._store(path)
-        return len(self.tube.J) > before
+        """Teach from near the edge where the reach falls short, with more unknowns."""
+        n, before, standard = self.plant.n, self._learned, standard_rays(self._plans.loop)
+        fresh = random_rays(self._teacher, 12 + 3 * n, rng)
+        reached, tested = shares(before.plans, standard), shares(before.plans, fresh)
+        least = _LEAST_WHILE_CHEAP if len(before.plans) < _CHEAP else _LEAST
+        if np.median(reached) >= _MEDIAN and min(reached.min(), tested.min()) >= least:
+            return False
+        rays = np.vstack([standard, fresh[tested < _LEAST_WHILE_CHEAP]])
+        lessons = before.lessons.joined(self._edges(rays), Role.RAY)
+        search = Search(self._teacher, before, self._tasks)
+        unknowns = max(len(before.plans) + 1 + len(before.plans) // 8, n)
+        for more in range(unknowns, 3 * n + 2 * self.plant.d + 12, 1 + unknowns // 8):
+            found = search.best(lessons, more, before.plans.slack, worst_first)
+            if found and mean_share(found.plans) >= reached.mean():
+                self._learned = found
+                return len(found.plans) > len(before.plans)  # else the runs have no more to teach
+        return False
 
     def store_plan(self, x: Array) -> bool:
-        """A state that the table already serves about as well as a new run would adds nothing."""
-        if not (np.abs(x) <= 1 + ACCURACY).all():
+        if not (np.abs(x) <= 1).all() or self.plant.X.excess(x) > 0:
             return False
-        known, planner = cost_to_go(self.tube, x), PathPlanner(self.tube)
-        path = planner.best(x, loss=ROUGH) if known > 0 else None
-        if path and known > (1 + 3 * ROUGH) * path.cost(self.tube):
-            self._store(planner.joined(path, ROUGH))
-        return bool(path) or bool(np.isfinite(known))
+        # The states before it in the run lie farther out, as a rule.
+        beyond = self._tasks[:0] if self.contains(x) else self._pulled_in(1.1 * x[None])
+        return self._serve(on_grid(x[None]), beyond, self._teacher, weight=0.0)
+
+    def reach(self) -> float:
+        return mean_share(learned_in(self.table()).plans)
 
     def volume(self) -> float | None:
-        n = self.tube.plant.n
-        return Hull.of(self._outline(n)).volume if n <= 3 else None
+        n = self.plant.n
+        return Hull.of(shadow(self._plans, tuple(range(n)))).volume if n <= MOST_STATES else None
 
     def shadow(self) -> Array:
-        return self._outline(min(self.tube.plant.n, 2))
+        return shadow(self._plans, tuple(range(min(self.plant.n, 2))))
 
-    def _store(self, path: Path) -> None:
-        if len(self.tube.J) + len(path) > MAX_COLUMNS:
-            raise NoSolutionError(
-                f"the table would pass {MAX_COLUMNS:,} columns. Use fewer learning.starts or "
-                "logged rows, or sample less often (system.dt)."
-            )
-        self.tube = extended(self.tube, path)
-
-    def _first_judge(self) -> Plant:
-        """The plant with the first controller's weights."""
-        problem, plant = self._table.problem, self.tube.plant
-        first = problem.learning.first
-        Q, R = plant.scaled_weights(
-            problem.Q if first.Q is None else first.Q, problem.R if first.R is None else first.R
+    def _serve(self, states: Array, wishes: Array, teacher: Teacher, weight: float = 1.0) -> bool:
+        """Make the plans serve these states from now on, and the wishes too where they can."""
+        served, met = (
+            np.array([*map(self.contains, rows)], dtype=bool) for rows in (states, wishes)
         )
-        size = max(Q.max(), R.max())
-        return replace(plant, Q=snapped(Q / size), R=snapped(R / size))
+        if any(teacher.run(state) is None for state in states[~served]):
+            return False
+        lessons = self._learned.lessons.joined(wishes[met], Role.KEPT, 0.0)
+        lessons = lessons.joined(states[served], Role.KEPT, weight).joined(
+            states[~served], Role.KEPT
+        )
+        found = None
+        if not (served.all() and met.all()):
+            search = Search(
+                teacher, self._learned, self._tasks if self._table.history else states[:0]
+            )
+            wanted = lessons.joined(
+                wishes[~met], Role.WISHED, max(len(states), 1) / max(len(wishes), 1)
+            )
+            found = search.serving(wanted, optional=bool(served.all()))
+        if found or served.all():
+            self._learned = found or Learned(self._plans, lessons)
+        return bool(found or served.all())
 
-    def _stored_plan(self, start: Array) -> Plan | None:
-        """The cheapest stored run that begins at `start`."""
-        tube = self.tube
-        here = np.flatnonzero(np.abs(tube.X - start).max(axis=1) <= ACCURACY / 8)
-        if not len(here):
-            return None
-        return Plan.of_columns(tube, np.eye(1, len(tube.J), here[np.argmin(tube.J[here])])[0])
+    def _edges(self, rays: Array) -> Array:
+        return on_grid(np.array([_NEAR_EDGE * self._teacher.reach(ray) * ray for ray in rays]))
 
-    def _towards(self, direction: Array, *, on_ray: bool) -> tuple[Array, Path | None]:
-        """The farthest start that way, and its run unless the table reaches about as far."""
-        tube, planner = self.tube, PathPlanner(self.tube)
-        edge = planner.farthest(direction, planner.settling_steps, on_ray=on_ray)
-        start = np.zeros(tube.plant.n) if edge is None else on_grid(INSIDE * edge)
-        if on_ray:
-            covered_so_far = extent_along(tube, direction) * float(direction @ direction)
-        else:
-            covered_so_far = float(np.max(tube.X @ direction)) * (1 + 0.005 * tube.plant.n)
-        if direction @ start <= covered_so_far + ACCURACY:
-            return start, None
-        path = planner.best(start, loss=ROUGH)
-        return start, path and planner.joined(path, ROUGH)
+    def _around(self, starts: Array) -> Array:
+        n = self.plant.n
+        beside = starts[:, None] + ROOM * np.vstack([np.eye(n), -np.eye(n)])
+        states = np.unique(np.vstack([beside.reshape(-1, n), starts * (1 + 2 * ROOM)]), axis=0)
+        return self._pulled_in(states[:: 1 + len(states) // _MOST_AROUND])
 
-    def _open_directions(self, rng: np.random.Generator) -> Array:
-        """The normals of the hull's largest facets, or random ones where facets are too many."""
-        X, n = self.tube.X, self.tube.plant.n
-        directions = rng.normal(size=(4 * n, n)) / (np.abs(X).max(axis=0) + ACCURACY)
-        if n <= 3:
-            directions = np.vstack([rng.permutation(Hull.of(X).facets.H)[: 12 * n], directions])
-        return np.asarray(directions / np.abs(directions).max(axis=1, keepdims=True))
+    def _pulled_in(self, states: Array) -> Array:
+        """Those that the plans do not serve are drawn to where the teacher does with ease."""
+        states = np.clip(states[states.any(axis=1)], *self.plant.X.bounds())
+        return on_grid(
+            np.array(
+                [
+                    x if self.contains(x) else x * min(1.0, _NEAR_EDGE * self._teacher.reach(x))
+                    for x in states
+                ]
+            ).reshape(-1, self.plant.n)
+        )
 
-    def _outline(self, kept: int) -> Array:
-        """Vertices of the safe set's shadow on the first `kept` states, from many directions."""
-        tube = self.tube
-        size = np.abs(tube.X).max(axis=0) + np.abs(tube.G).sum(axis=1)
-        directions = np.random.default_rng(0).normal(size=(300 * kept**2, tube.plant.n)) / size
-        directions[:, kept:] = 0
-        return farthest(tube, directions)[:, :kept]
+    def _first_teacher(self) -> Teacher:
+        """With the first controller's weights, where the problem gives any."""
+        problem, first = self._table.problem, self._table.problem.learning.first
+        if first.Q is None and first.R is None:
+            return self._teacher
+        Q, R = problem.Q if first.Q is None else first.Q, problem.R if first.R is None else first.R
+        Q, R = self.plant.scaled_weights(Q, R)
+        return replace(self._teacher, weights=(snapped(Q), snapped(R)))
+
+    def _refusal(self, start: Array) -> NoSolutionError:
+        loop, zero = self._plans.loop, np.zeros(self.plant.n)
+        calm = Loop(replace(self.plant, W=Polytope.box(zero, zero)), loop.K, 0.0)
+        robust, anyhow = self._teacher.reach(start), Teacher(calm, self._teacher.knots).reach(start)
+        cause = f"a long-horizon program serves {min(robust, 0.999):.1%} of it under all of W"
+        if robust >= 1:
+            cause = f"it lies at {1 / robust:.2%} of what a long-horizon program can serve"
+        if anyhow < 1:
+            cause += f", and no controller more than about {anyhow:.1%} even undisturbed"
+        return NoSolutionError(
+            f"learning.starts: no plan serves {describe_start(self.plant, start)}: {cause}."
+        )

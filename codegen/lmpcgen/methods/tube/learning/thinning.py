@@ -1,104 +1,97 @@
-"""A tube table within a column budget. A run cannot lose columns, so shorter ones are planned."""
+"""A smaller library: fewer unknowns, and more slack in the later rows, so that fewer are needed."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lmpcgen.errors import InputError
-from lmpcgen.methods.tube.learning.learner import open_tube, with_columns
-from lmpcgen.methods.tube.learning.runs import SPREADS, Path, PathPlanner, extended
-from lmpcgen.methods.tube.model import ACCURACY, Tube
-from lmpcgen.methods.tube.sampling import cost_to_go
+from lmpcgen.methods.tube.learning.lessons import Learned, Role
+from lmpcgen.methods.tube.learning.reach import mean_share
+from lmpcgen.methods.tube.learning.search import Search, worst_first
+from lmpcgen.methods.tube.learning.teacher import teacher_of
+from lmpcgen.methods.tube.plans import SLACK, Plans
+from lmpcgen.methods.tube.rows import with_few_rows
+from lmpcgen.methods.tube.stored import learned_in, with_runs
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import on_grid
 from lmpcgen.table.model import Table
 
-
-@dataclass(frozen=True, eq=False)
-class _Claim:
-    """A state to keep in the safe set, with its shortest run and the length it would like."""
-
-    state: Array
-    spread: float
-    shortest: Path
-    wanted: int
+_MOST_SLACK = 0.4
 
 
-def thin_tube(table: Table, columns: int) -> Table:
-    """At most `columns` columns. Every start stays inside; other runs' heads as room lasts."""
-    if columns >= table.columns:
-        return table
-    full = open_tube(table)
-    tube = replace(full, X=full.X[:1], U=full.U[:1], J=full.J[:1])
-    planner, depths = PathPlanner(tube), _depths(full)
-    starts = full.plant.frame.scaled_state(table.problem.learning.starts)
-    starts = np.array([x for x in starts if np.isinf(cost_to_go(tube, x))]).reshape(
-        -1, full.plant.n
-    )
+class Thinner:
+    """Keeps the smaller plans that it has made, since a search for a size asks many times."""
 
-    claims = [claim for x in starts if (claim := _claim(planner, x, int(depths.max())))]
-    needed = 1 + sum(len(claim.shortest) for claim in claims)
-    if needed > columns or len(claims) < len(starts):
-        raise InputError(
-            f"columns: the starts need at least {needed if needed > columns else table.columns} "
-            f"columns, since every step of a run is one; got {columns}. Raise it, or learn with "
-            "fewer starts."
+    def __init__(self, table: Table) -> None:
+        self._table, self._full = table, learned_in(table)
+        frame = self._full.plans.loop.plant.frame
+        self._starts = on_grid(frame.scaled_state(table.problem.learning.starts))
+        self._made, self._coming = [self._full], self._smaller()
+
+    def thinned(self, size: int) -> Table:
+        """At most so many rows, and so many columns."""
+        while not any(_rows(each) <= size for each in self._made) and (
+            more := next(self._coming, None)
+        ):
+            self._made.append(more)
+        fitting = next((each for each in self._made if _rows(each) <= size), None)
+        if fitting is None:
+            raise InputError(
+                f"columns: the smallest plans that serve the starts need at least "
+                f"{min(map(_rows, self._made))} columns, one for each row; got {size}. Raise it."
+            )
+        table = self._table
+        if fitting is not self._full:
+            table = with_runs(table, fitting)
+            table = replace(table, notes=(*table.notes, self._note(fitting)))
+        kept = np.unique(np.linspace(0, table.columns - 1, min(size, table.columns)).astype(int))
+        return replace(table, X=table.X[:, kept], U=table.U[:, kept], J=table.J[kept])
+
+    def _smaller(self) -> Iterator[Learned]:
+        """Only the starts must be kept. Each try has a quarter fewer unknowns, or more slack."""
+        plans, lessons = self._full.plans, self._full.lessons
+        lessons = replace(lessons, roles=np.minimum(lessons.roles, Role.WISHED))[
+            lessons.weights > 0
+        ]
+        lessons = lessons.joined(self._starts, Role.KEPT)
+        nothing = Learned(Plans.one_move(plans.loop), lessons[lessons.roles < 0])
+        search = Search(teacher_of(plans.loop), nothing, self._starts[:0])
+        unknowns, slack, progress = len(plans), plans.slack, True
+        while progress:
+            progress = False
+            for fewer, more in ((0, 1), (1, 0)):
+                trial = (
+                    unknowns - fewer * (1 + unknowns // 5),
+                    max(slack * 1.6, SLACK) if more else slack,
+                )
+                if (
+                    trial[0]
+                    and trial[1] <= _MOST_SLACK
+                    and (found := search.best(lessons, *trial, worst_first))
+                ):
+                    (unknowns, slack), progress = trial, True
+                    yield Learned(
+                        with_few_rows(found.plans), replace(found.lessons, roles=lessons.roles)
+                    )
+
+    def _note(self, cut: Learned) -> str:
+        before, after = self._full.plans, cut.plans
+        note = (
+            f"Cut from {_rows(self._full):,} rows and {len(before)} unknowns to {_rows(cut):,} and "
+            f"{len(after)}: the mean reach goes from {mean_share(before):.0%} to "
+            f"{mean_share(after):.0%}"
         )
-    heads = _heads(full, starts)
-    kept = len(claims)
-    for head in heads:
-        room = columns - 1 - sum(_comfortable(claim) for claim in claims)
-        claim = _claim(planner, full.X[head], int(depths[head])) if room > 0 else None
-        if claim and _comfortable(claim) <= room:
-            claims.append(claim)
-
-    spare = columns - 1 - sum(len(claim.shortest) for claim in claims)
-    share = min(1.0, spare / max(1, sum(claim.wanted - len(claim.shortest) for claim in claims)))
-    for claim in claims:
-        steps = len(claim.shortest) + int(share * (claim.wanted - len(claim.shortest)))
-        path = planner.plan(claim.state, steps, spread=claim.spread)
-        tube = extended(tube, path or claim.shortest)
-
-    note = f"Cut from {table.columns} to {len(tube.J)} columns by planning shorter runs."
-    costs = [(cost_to_go(tube, c.state), cost_to_go(full, c.state)) for c in claims]
-    if ratios := [new / old for new, old in costs if 0 < old < np.inf]:
-        note += f" Q where they begin is at most {max(ratios):.3f} times what it was."
-    if dropped := len(heads) - (len(claims) - kept):
-        note += f" The safe set lost {dropped} of its {len(heads)} runs from other states."
-    return replace(with_columns(table, tube), notes=(*table.notes, note), share=None)
+        if (cost := _costs(before, self._starts)) > 0:
+            note += (
+                f", and the starts' cost changes by {_costs(after, self._starts) / cost - 1:+.1%}"
+            )
+        return note + "."
 
 
-def _claim(planner: PathPlanner, state: Array, most: int) -> _Claim | None:
-    for spread in SPREADS:
-        if shortest := planner.shortest(state, max(most, 1), spread):
-            return _Claim(state, spread, shortest, max(most, len(shortest)))
-    return None
+def _rows(learned: Learned) -> int:
+    return len(learned.plans.region)
 
 
-def _comfortable(claim: _Claim) -> int:
-    """The very shortest run is dear: a third more steps brings most of the saving."""
-    return min(claim.wanted, -(-4 * len(claim.shortest) // 3))
-
-
-def _depths(tube: Tube) -> Array:
-    """How many steps each column is from the origin."""
-    depths, at = np.zeros(len(tube.J)), np.arange(len(tube.J))
-    for _ in range(len(at)):
-        if not at.any():
-            break
-        depths += at > 0
-        at = tube.successors[at]
-    return depths
-
-
-def _heads(tube: Tube, starts: Array) -> list[int]:
-    """The columns that begin a run, each as far as possible from the starts and those before it."""
-    left = np.setdiff1d(np.arange(1, len(tube.J)), tube.successors)
-    size = np.abs(tube.X).max(axis=0) + ACCURACY
-    chosen, distance = [], np.linalg.norm(tube.X[left] / size, axis=1)
-    for start in starts:
-        distance = np.minimum(distance, np.linalg.norm((tube.X[left] - start) / size, axis=1))
-    while distance.max(initial=0.0) > 1e-4:
-        chosen.append(int(left[np.argmax(distance)]))
-        gaps = np.linalg.norm((tube.X[left] - tube.X[chosen[-1]]) / size, axis=1)
-        distance = np.minimum(distance, gaps)
-    return chosen
+def _costs(plans: Plans, starts: Array) -> float:
+    return sum(plans.cost(start) for start in starts)

@@ -36,7 +36,7 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
         if add_optimiser(data, columns):
             simplex_dimension = plant.n + plant.d
         headers += ["pairs.h", "ftocp.h", "relaxation.h", "algorithm.h"]
-        emission.runtime += ["solver/factors.h", "solver/active_set.h"]
+        emission.runtime += ["solver/vectors.h", "solver/factors.h", "solver/active_set.h"]
         emission.budget = 10 * (N + 1) * variables(plant)[1]
     if not native:
         from lmpcgen.methods.vertex.ftocp import vertex_programs

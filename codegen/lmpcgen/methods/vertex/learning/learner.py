@@ -122,6 +122,9 @@ class VertexLearner:
                 self._flush()
         return levels is not None
 
+    def reach(self) -> None:
+        return None
+
     def volume(self) -> float:
         self._flush()
         return self._columns.safe_set.volume

@@ -1,4 +1,4 @@
-"""The claims about a tube table. Follows templates/runtime/tube/.
+"""The claims about a library that holds a tube table of format 1, and the runtime of that release.
 
 The input is v + K e, where (z, v) is a nominal pair and e = x - z. A cold start puts e in O, up to
 a fit. The carry test keeps it in O, and every disturbance in W passes that test.
@@ -37,7 +37,7 @@ LONGEST_SUM = 2**17
 UNLIMITED = 10**20
 
 
-class TubeProof:
+class RigidTubeProof:
     def __init__(self, system: System) -> None:
         self.system, c, n, gamma = system, system.c, system.n, system.gamma
         columns, generators = c.count("COLUMNS"), c.count("GENERATORS")

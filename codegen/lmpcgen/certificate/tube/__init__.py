@@ -1,0 +1,1 @@
+"""The claims about a tube table. They follow templates/runtime/tube/."""

@@ -1,1 +1,0 @@
-"""The constants of a tube table's library."""

@@ -1,0 +1,105 @@
+"""The floating-point searches for what certificate/tube/ asks. None needs to be right."""
+
+from typing import Any
+
+import numpy as np
+
+from lmpcgen.certificate.tube.fixed import UNIT, Row, Rows
+from lmpcgen.certificate.tube.sets import Slabs as ExactSlabs
+from lmpcgen.control.plant import Plant
+from lmpcgen.emit.witness.search import Search
+from lmpcgen.geometry.halfspaces import Halfspaces
+from lmpcgen.geometry.slabs import Slabs
+from lmpcgen.methods.tube.emitter import units
+from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.rounding import OFFLINE
+from lmpcgen.methods.tube.timeline import gramian_factor, triangular
+from lmpcgen.support.arrays import Array
+
+_PULL = 1e8
+_WASTE = 2e-5  # of the slack, that one stride of the proof may lose
+_DIGITS = 10
+
+
+def searches(plans: Plans, plant: Plant) -> dict[str, Search]:
+    """For a library of these plans, whose C works in the frame of `plant`."""
+    regions: dict[ExactSlabs, _Region] = {}
+
+    def multipliers(slabs: ExactSlabs, row: Row) -> list[list[float]]:
+        if slabs not in regions:
+            regions[slabs] = _Region(slabs)
+        return regions[slabs].multipliers(_floats([row])[0])
+
+    return {"tube": lambda: _description(plans, plant), "slab multipliers": multipliers}
+
+
+def _description(plans: Plans, plant: Plant) -> dict[str, Any]:
+    """The constraints that the rows were made for, and the norms in which all fades."""
+    loop, own, n = plans.loop, plans.loop.plant, plant.n
+    state_unit, input_unit = units(own, plant)
+    unit = np.r_[state_unit, np.ones(len(plans))]
+    limits, on_input = loop.constraints, loop.on_input
+    states = Slabs(limits.rows[:, :n], limits.lower, limits.upper).widened(-OFFLINE)
+    inputs = Slabs(limits.rows[:, n:], limits.lower, limits.upper)
+    decay = 1 / (plans.times[-1] + 2)
+    rows = np.vstack(
+        [plans.outputs / (limits.upper - limits.lower)[:, None], 0.01 * np.linalg.inv(plans.shape)]
+    )
+    metric = np.linalg.inv(gramian_factor(plans.powers.matrix / (1 - decay), rows))
+    room = min(np.min(side / (limits.upper - limits.lower)) for side in loop.room)
+    return {
+        "state": _sides(states[np.flatnonzero(~on_input)], own.X, state_unit),
+        "input": _sides(inputs[np.flatnonzero(on_input)], own.U, input_unit),
+        "metric": np.triu(unit[:, None] * metric).tolist(),
+        "rate": 1 - decay / 2,
+        "waste": _WASTE * plans.slack * max(room, 0.02),
+        "fading": plans.fading_metric.tolist(),
+        "stretch": 1.0001 * float(np.sqrt(np.linalg.norm(plans.fading_metric, 2))),
+        "cost": (plans.cost_matrix / np.outer(unit, unit)).tolist(),
+        "unit": own.frame.cost ** (1 if own.squared else 2),
+    }
+
+
+def _sides(slabs: Slabs, given: Halfspaces, unit: Array) -> list[list[Any]]:
+    """(row, lower, upper) for each. A side that was only added to pair a row is None."""
+    paired = [bool((given.H == -row).all(axis=1).any()) for row in slabs.rows]
+    lower = [
+        limit if real else None for limit, real in zip(slabs.lower.tolist(), paired, strict=True)
+    ]
+    return list(
+        map(list, zip((slabs.rows / unit).tolist(), lower, slabs.upper.tolist(), strict=True))
+    )
+
+
+class _Region:
+    """The rows, with the box and a box around the ball, in coordinates where they look round."""
+
+    def __init__(self, slabs: ExactSlabs) -> None:
+        rows, (middles, radii) = _floats(slabs.rows), _floats([slabs.middles, slabs.radii])
+        lower, upper = _floats([slabs.lower, slabs.upper])
+        ball = np.full(rows.shape[1] - len(lower), slabs.ball / UNIT)
+        box = Slabs(np.eye(rows.shape[1]), np.r_[lower, -ball], np.r_[upper, ball])
+        region = Slabs(rows, middles - radii, middles + radii) & box
+        self._count, self._widths = len(rows), np.maximum(-region.lower, region.upper)
+        rows = region.rows / self._widths[:, None]
+        self._shape = np.linalg.inv(triangular(rows))
+        self._round = Slabs(
+            rows @ self._shape, region.lower / self._widths, region.upper / self._widths
+        )
+
+    def multipliers(self, direction: Array) -> list[list[float]]:
+        """Indices and weights. The proof bounds what they leave over by the box and the ball."""
+        direction = direction @ self._shape
+        weights = self._round.farthest(direction, _PULL)[1]
+        used = np.flatnonzero(weights)
+        rows = self._round.rows[used].T
+        weights[used] += np.linalg.lstsq(rows, direction - rows @ weights[used], rcond=1e-9)[0]
+        used = used[(used < self._count) & (np.abs(weights[used]) > 1e-12 * np.abs(weights).max())]
+        return [
+            used.tolist(),
+            [float(f"{weight:.{_DIGITS}g}") for weight in weights[used] / self._widths[used]],
+        ]
+
+
+def _floats(rows: Rows) -> Array:
+    return np.array([[value / UNIT for value in row] for row in rows])
