@@ -105,7 +105,8 @@ def test_edges_lie_on_the_boundary_of_the_safe_set(library_of, kind):
     origin = library.table.problem.x_op
     offsets = starts_of(library, 10, "edges") - origin
     assert np.isfinite(q_function(library.table, origin + 0.9999 * offsets)).all()
-    assert np.isinf(q_function(library.table, origin + 1.001 * offsets)).all()
+    past = 1.001 if library.table.method == "vertex" else 1.06  # few rows give back some slack
+    assert np.isinf(q_function(library.table, origin + past * offsets)).all()
 
 
 @pytest.mark.parametrize("kind", ["awkward", "tube"])

@@ -68,23 +68,18 @@ def add(amount):
         ("vertex", "STATE_SLACK", 0, by(2), "plans"),
         ("vertex", "RESUMED_STATE_SLACK", 0, by(10), "plans"),
         ("vertex", "PLAN_SIZE", 0, by(100), "plans"),
-        ("tube", "tube_states", 0, add(1e-9), "successors"),
-        ("tube", "tube_states", -1, add(1e-3), "successors"),
-        ("tube", "tube_states", -4, add(2), "columns"),
-        ("tube", "tube_inputs", -1, add(1e-2), "successors"),
-        ("tube", "tube_next", -1, lambda _: 100, "successors"),
-        ("tube", "tube_costs", -1, by(0.9), "descent"),
-        ("tube", "tube_generators", 0, by(0.5), "goal"),
-        ("tube", "tube_generators", 40, add(1e-4), "goal"),
-        ("tube", "tube_gain", 0, by(1.01), "goal"),
-        ("tube", "tube_closed_loop", 0, by(1.01), "goal"),
-        ("tube", "tube_fit", 0, by(10), "goal"),
-        ("tube", "tube_jump", 0, by(10), "plans"),
-        ("tube", "tube_carry_limits", 0, add(1e-4), "goal"),
-        ("tube", "tube_carry_limits", 0, by(0.5), "plans"),
-        ("tube", "tube_carry_limits", 0, by(0.01), "successors"),
-        ("tube", "tube_state_upper", 0, add(0.5), "plans"),
-        ("tube", "tube_input_lower", 0, add(-0.1), "plans"),
+        ("tube", "tube_rows", 4 + 6 + 1, by(1.01), "plans"),
+        ("tube", "tube_gain", 0, by(1.01), "plans"),
+        ("tube", "plan_input", 0, add(1e-2), "plans"),
+        ("tube", "plan_change", 0, add(1e-2), "plans"),
+        ("tube", "plan_change", -6, add(1e-9), "constants"),
+        ("tube", "plant_change", 1, by(1.001), "carry"),
+        ("tube", "plant_B", 1, by(1.001), "carry"),
+        ("tube", "carry_upper", 3, by(1.1), "plans"),
+        ("tube", "carry_lower", 3, by(0.999), "carry"),
+        ("tube", "state_upper", 2, by(1.5), "plans"),
+        ("tube", "PLAN_SIZE", 0, by(100), "plans"),
+        ("tube", "ROWS", 0, add(-1), "plans"),
     ],
 )
 def test_an_unsafe_number_fails_its_claim_whatever_the_witnesses(
@@ -118,9 +113,15 @@ def test_a_changed_problem_is_noticed(copy_of):
     assert refused(lmpcgen.certify(library.path)) == {"files", "columns", "plans"}
 
 
-@pytest.mark.parametrize("example", ["scalar", "cartpole"])
-def test_a_cost_that_is_too_low_is_refused(learned, example, tmp_path):
-    table = learned(example)
+def test_plans_that_are_not_the_cheapest_are_refused(learned, tmp_path):
+    table = learned("cartpole")
+    other = replace(table, problem=replace(table.problem, R=3 * table.problem.R))
+    with pytest.raises(lmpcgen.CheckError, match="does not minimise Q"):
+        lmpcgen.generate(other, tmp_path)
+
+
+def test_a_cost_that_is_too_low_is_refused(learned, tmp_path):
+    table = learned("scalar")
     J = table.J.copy()
     J[J.argmax()] *= 0.999
     with pytest.raises(lmpcgen.CheckError, match=f"cost of column {table.J.argmax()} is too low"):

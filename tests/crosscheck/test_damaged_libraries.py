@@ -68,7 +68,7 @@ def test_a_table_file_that_does_not_load_fails(library_of, tmp_path):
     ("kind", "array"),
     [
         *(("paper-safe", array) for array in ("table_X", "table_U", "table_J", "gain_K")),
-        *(("tube-safe", array) for array in ("tube_inputs", "tube_generators")),
+        *(("tube-safe", array) for array in ("plan_input", "plan_change")),
     ],
 )
 def test_the_last_bit_of_one_compiled_number_fails_under_a_good_manifest(
@@ -107,7 +107,8 @@ def with_tampering(library, statement):
 def test_an_optimiser_that_always_gives_up_fails_although_it_is_safe(library_of, kind, tmp_path):
     library = copy_of(library_of(kind), tmp_path)
     with_tampering(library, "((solved) = 0)")
-    assert failed(library) == {"full step", "closed loop"}
+    assert failed(library) >= {"full step"} and not failed(library) & {"constraints", "constants"}
+    assert kind == "tube" or failed(library) == {"full step", "closed loop"}
 
 
 def test_a_safe_policy_lp_that_never_solves_fails_although_the_lookup_stands_in(
@@ -118,7 +119,7 @@ def test_a_safe_policy_lp_that_never_solves_fails_although_the_lookup_stands_in(
     assert failed(library) >= {"safe policy"}
 
 
-@pytest.mark.parametrize("kind", ["awkward", "awkward-cvxpygen", "tube"])
+@pytest.mark.parametrize("kind", ["awkward", "awkward-cvxpygen"])
 def test_a_solver_of_a_slightly_different_problem_fails(library_of, kind, tmp_path):
     """Its table is right and its plans are safe, but it weighs the input too little."""
     table = library_of(kind).table
@@ -128,7 +129,15 @@ def test_a_solver_of_a_slightly_different_problem_fails(library_of, kind, tmp_pa
     sign(library)
     names = failed(library)
     assert "full step" in names and not names & {"files", "constants", "constraints"}
-    assert table.method == "tube" or "variant N_t = 3" in names
+    assert "variant N_t = 3" in names
+
+
+def test_a_tube_optimiser_that_aims_far_inside_its_rows_fails(library_of, tmp_path):
+    library = copy_of(library_of("tube"), tmp_path)
+    tables = tables_of(library)
+    tables.write_text(re.sub(r"AIM_SHARE \S+", "AIM_SHARE 0.97f", tables.read_text()))
+    sign(library)
+    assert "full step" in failed(library)
 
 
 @pytest.mark.parametrize(

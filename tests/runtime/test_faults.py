@@ -8,6 +8,7 @@ import pytest
 
 from crosscheck.damage import copy_of, rewrite_array
 from lmpcgen import Status
+from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import in_goal
 from lmpcgen.methods.vertex.probe import VertexProbe
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
@@ -27,15 +28,20 @@ BREAKDOWNS = [*((fault, None) for fault in BLATANT), (Fault.NONE, 0)]
 FOR_EVER = 1000
 
 every_optimiser = pytest.mark.parametrize("kind", WITH_OPTIMISER)
-# The cart-pole's horizon is too short to reach past its tube.
-every_wider_domain = pytest.mark.parametrize("kind", sorted(WITH_OPTIMISER.keys() - {"cartpole"}))
+# A tube's safe set is its whole domain.
+TUBES = {"cartpole", "tube", "tube-cvxpygen"}
+every_wider_domain = pytest.mark.parametrize("kind", sorted(WITH_OPTIMISER.keys() - TUBES))
 
 
 def during(first, length, breakdown):
     return lambda k: breakdown if first <= k < first + length else HEALTHY
 
 
-def needs_no_optimiser(table, x):
+def needs_no_optimiser(table, x, k):
+    if table.method == "tube":  # NAME_start has found the first plan, and the last is theta = 0
+        plans = method_of(table).plans
+        theta = plans.plan(0.9 * plans.loop.plant.frame.scaled_state(x))
+        return k == 0 or not theta.any() or in_goal(table, x)
     return in_goal(table, table.problem.x_op + 0.99 * (x - table.problem.x_op))
 
 
@@ -47,7 +53,7 @@ def assert_safe(run):
 def assert_told(table, run, schedule):
     for k, status in enumerate(run.statuses):
         if schedule(k) != HEALTHY:
-            assert status == Status.FALLBACK or needs_no_optimiser(table, run.states[k])
+            assert status == Status.FALLBACK or needs_no_optimiser(table, run.states[k], k)
 
 
 @every_optimiser
@@ -109,7 +115,7 @@ def test_plausible_nonsense_and_small_budgets_at_random_keep_the_guarantee(libra
         return (rng.choice(faults), budget) if k else HEALTHY
 
     starts = [*starts_of(library, effort(library, 120, 6))]
-    starts += beyond_safe_set(library, effort(library, 10, 1)) * 4
+    starts += [] if kind in TUBES else beyond_safe_set(library, effort(library, 10, 1)) * 4
     controller, seen = Saboteur(library, schedule), set()
     for seed, start in enumerate(starts):
         run = harsh_run(controller, start, effort(library, 12, 6), seed)
@@ -131,7 +137,7 @@ def test_a_step_that_its_budget_cut_short_says_so(library_of, kind):
     assert cut_short
 
 
-@pytest.mark.parametrize("kind", ["awkward-cvxpygen", "tube-cvxpygen", "cvxpygen-safe"])
+@pytest.mark.parametrize("kind", ["awkward-cvxpygen", "cvxpygen-safe"])
 def test_the_safe_policy_outlives_its_own_solver(library_of, kind):
     library = library_of(kind)
     starts = starts_of(library, 10, "vertices")

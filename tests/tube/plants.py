@@ -64,3 +64,16 @@ def random_problem(seed: int, **changes: Any) -> Problem:
         settings |= {"starts": None, "explore": "auto" if n < 6 else 1}
     A, B = A * unit[:, None] / unit, B * unit[:, None]
     return make_problem(A, B, **(settings | changes))
+
+
+def double_integrator(**changes: Any) -> Problem:
+    settings = {
+        "disturbance": (-0.05, 0.05),
+        "state": (-10, 10),
+        "input": (-1, 1),
+        "starts": [[4, 0]],
+        "iterations": 1,
+        "explore": 0,
+        "method": "tube",
+    }
+    return make_problem([[1, 1], [0, 1]], [[0], [1]], **(settings | changes))

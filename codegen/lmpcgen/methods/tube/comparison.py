@@ -90,13 +90,12 @@ class TubeComparison(Comparison):
     judge_safe_input = judge_lmpc
 
     def _excess_cost(self, y: Array, z: Array) -> float | None:
-        x, theta = np.split(z, [len(y)])
-        centre = self._plans.S @ x
+        centre = self._plans.S @ z[: len(y)]
         if (
             not np.isfinite(best := self._optimum.at(y))
             or 0 < centre @ centre <= 1.01 * self._goal_gain
         ):
             return None
         cost = float(z @ self._plans.cost_matrix @ z)
-        excess = float(np.sum((theta - centre) ** 2)) - best
+        excess = float(np.sum((self._plans.excess_root @ z) ** 2)) - best
         return excess / max(cost - excess, self.floor)

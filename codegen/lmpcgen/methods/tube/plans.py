@@ -79,6 +79,12 @@ class Plans:
         return self._cost_root.T @ self._cost_root
 
     @cached_property
+    def excess_root(self) -> Array:
+        """|excess_root z|^2 is what a plan costs more than the best one that ignores the rows."""
+        n, p = self.loop.plant.n, len(self)
+        return np.roll(triangular(np.roll(self._cost_root, p, axis=1))[:p], n, axis=1)
+
+    @cached_property
     def S(self) -> Array:
         n = self.loop.plant.n
         return np.zeros((len(self), n)) if self.loop.is_lqr else -self.cost_matrix[n:, :n]

@@ -10,7 +10,7 @@ from lmpcgen.methods.tube.plans import Plans
 
 
 def plan_program(plans: Plans, plant: Plant) -> Program:
-    """min |theta - S x|^2 within the rows that a plan can move, for x in the frame of `plant`."""
+    """The cheapest plan within the rows that it can move, for x in the frame of `plant`."""
     region, n = plans.region, plant.n
     region = region[np.flatnonzero(region.rows[:, n:].any(axis=1))]
     state, theta = cp.Parameter(n, name="x"), cp.Variable(len(plans), name="theta")
@@ -20,6 +20,6 @@ def plan_program(plans: Plans, plant: Plant) -> Program:
     )
     rows = region.rows / widths[:, None]
     values = rows[:, :n] @ x + rows[:, n:] @ theta
-    offset = theta if plans.loop.is_lqr else theta - plans.S @ x
+    offset = plans.excess_root[:, :n] @ x + plans.excess_root[:, n:] @ theta
     constraints = [values >= region.lower / widths, values <= region.upper / widths]
     return Program(cp.Problem(cp.Minimize(cp.sum_squares(offset)), constraints), state, theta)

@@ -37,9 +37,12 @@ class TubeHooks:
         return answer[0] if resting and (answer := self.safe_input(y)) else None
 
     def planned_input(self, y: Array, budget: int) -> Answer:
-        if self._just_found and (answer := self.safe_input(y)):
-            return answer
-        if (not budget and self._is_carried(y)) or (theta := self._cheapest(y)) is None:
+        if self._theta is not None and self._is_carried(y):
+            if not budget and self._theta.any():
+                return None
+            if self._just_found:
+                return self._follow(y, self._theta)
+        if (theta := self._cheapest(y)) is None:
             return None
         return self._follow(y, theta) if budget or not theta.any() else None
 

@@ -16,7 +16,7 @@ from lmpcgen.support.arrays import Array
 
 MOST_UNKNOWNS = 96
 _FITS = 6  # for one number of unknowns
-_PATIENCE = 4  # numbers of unknowns that are tried for a wish
+_PATIENCE = 5  # numbers of unknowns that are tried for a wish
 _EAGERNESS = 5.0  # a run that is missed by a fifth gains a factor e in weight
 _INSISTENCE = 3.0  # the factor for one that must not be missed, or made dearer
 _SAME_COST = 1e-9
@@ -126,7 +126,7 @@ class Search:
         return Fit(plans, lessons, multiples, rises)
 
     def _missed(self, fit: Fit) -> np.ndarray:
-        lost = (fit.lessons.roles == Role.KEPT) & (fit.multiples < 1)
+        lost = (fit.lessons.roles != Role.RAY) & (fit.multiples < 1)
         return np.asarray(lost | fit.lessons.at(self._tasks[fit.rises > _SAME_COST]))
 
     def _loses_nothing(self, fit: Fit) -> bool:
