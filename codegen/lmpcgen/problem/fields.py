@@ -17,7 +17,7 @@ Choice = TypeVar("Choice", bound=str)
 
 _SET = ("lower", "upper", "H", "h", "vertices")
 KEYS = {
-    "": ("name", "system", "disturbance", "state", "input", "cost", "goal", "learning"),
+    "": ("name", "system", "disturbance", "state", "input", "cost", "goal", "learning", "target"),
     "system": ("A", "B", "Ac", "Bc", "dt", "offset", "file"),
     "disturbance": (*_SET, "E", "Ec"),
     "state": (*_SET, "names", "units"),
@@ -28,6 +28,7 @@ KEYS = {
         *("horizon", "starts", "iterations", "explore", "directions"),
         *("method", "margin", "seed", "first"),
     ),
+    "target": ("C", "offset_free", "names", "units"),
     "learning.first": ("horizon", "Q", "R"),
 }
 # What other tools call the same things.
@@ -40,6 +41,7 @@ _SYNONYMS = {
     "offset": "bias constant affine drift",
     "system": "model plant dynamics",
     "disturbance": "w noise",
+    "target": "reference setpoint set_point tracking",
     "state": "x",
     "input": "u control",
 }
@@ -121,6 +123,12 @@ class Section:
                 f"{most}{alternative}.",
             )
         return int(number)
+
+    def flag(self, key: str, *, default: bool) -> bool:
+        value = self.values.get(key, default)
+        if not isinstance(value, bool | np.bool_):
+            raise self.error(key, f"is {str(value)[:40]!r}. Give true or false, without quotes.")
+        return bool(value)
 
     def choice(self, key: str, options: Sequence[Choice]) -> Choice:
         """One of `options`; the first if the key is left out."""

@@ -26,6 +26,7 @@ def make_problem(
     disturbance: SetLike | None = None,
     state: SetLike | None = None,
     input: SetLike | None = None,
+    target: ArrayLike | Mapping[str, Any] | None = None,
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
     distance: Literal["squared", "euclidean"] = "squared",
@@ -48,7 +49,8 @@ def make_problem(
     Each keyword means what the problem file's key of that name does, and has the same default.
     In place of A and B, give a python-control or SciPy state-space object, or Ac, Bc and dt.
     `disturbance`, `state` and `input` are each a pair (lower, upper), or a dict with the keys of
-    that section: lower, upper, H, h, vertices, and E or Ec, or names and units.
+    that section: lower, upper, H, h, vertices, and E or Ec, or names and units. `target` is its
+    section as a dict, or its C alone.
 
     Raises InputError, which names the field and the remedy.
     """
@@ -69,6 +71,7 @@ def make_problem(
         "name": name,
         "system": system | {"offset": offset},
         **sections,
+        "target": _outputs(target),
         "cost": {"Q": Q, "R": R, "distance": distance},
         "goal": {"K": K, "vertices": goal_vertices, "state": goal_state, "input": goal_input},
         "learning": {
@@ -84,6 +87,10 @@ def make_problem(
         },
     }
     return validate(document, Path(), "controller")
+
+
+def _outputs(given: object) -> object:
+    return given if given is None or isinstance(given, Mapping) else {"C": given}
 
 
 def _section(title: str, given: object) -> dict[str, Any]:

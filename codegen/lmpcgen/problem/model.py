@@ -43,6 +43,15 @@ class Signal:
 
 
 @dataclass(frozen=True, eq=False)
+class Target:
+    """The set-point r is the wanted value of C x, in absolute units."""
+
+    C: Array  # a row per set-point
+    offset_free: bool
+    signals: tuple[Signal, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
     """x+ = A x + B u + offset + w, with w in W, x in X and u in U. It rests at (x_op, u_op).
 
@@ -69,6 +78,7 @@ class Problem:
     inputs: tuple[Signal, ...]
     learning: Schedule
     notes: tuple[str, ...] = ()  # where this differs from what was given, and why
+    target: Target | None = None
 
     @property
     def n(self) -> int:

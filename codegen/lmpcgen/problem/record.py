@@ -12,16 +12,16 @@ import numpy as np
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.problem import limits
-from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal
+from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal, Target
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.arrays import Array
 
 
 def to_record(problem: Problem) -> dict[str, Any]:
     record: dict[str, Any] = plain(asdict(problem))
-    if not problem.offset.any():  # so that a table from before that key keeps its bytes
-        del record["offset"]
-    return record
+    # Keys that say nothing are left out, so that a table from before them keeps its bytes.
+    unused = {"offset": not problem.offset.any(), "target": problem.target is None}
+    return {key: value for key, value in record.items() if not unused.get(key)}
 
 
 def plain(value: Any) -> Any:
@@ -66,8 +66,8 @@ def from_record(record: dict[str, Any]) -> Problem:
         goal_vertices=_optional(record["goal_vertices"], -1, n),
         x_op=shaped(record["x_op"], n),
         u_op=shaped(record["u_op"], d),
-        states=tuple(Signal(str(s["name"]), str(s["unit"])) for s in record["states"]),
-        inputs=tuple(Signal(str(s["name"]), str(s["unit"])) for s in record["inputs"]),
+        states=_signals(record["states"]),
+        inputs=_signals(record["inputs"]),
         learning=Schedule(
             horizon=int(learning["horizon"]),
             starts=shaped(learning["starts"], -1, n),
@@ -84,6 +84,7 @@ def from_record(record: dict[str, Any]) -> Problem:
             ),
         ),
         notes=tuple(map(str, record["notes"])),
+        target=_target(record["target"], n) if "target" in record else None,
     )
 
 
@@ -100,6 +101,15 @@ def shaped(values: Any, *shape: int) -> Array:
     if not np.isfinite(array).all():
         raise ValueError("an array holds numbers that are not finite")
     return array
+
+
+def _signals(records: list[dict[str, Any]]) -> tuple[Signal, ...]:
+    return tuple(Signal(str(record["name"]), str(record["unit"])) for record in records)
+
+
+def _target(record: dict[str, Any], n: int) -> Target:
+    signals = _signals(record["signals"])
+    return Target(shaped(record["C"], len(signals), n), bool(record["offset_free"]), signals)
 
 
 def _optional(values: Any, *shape: int) -> Array | None:

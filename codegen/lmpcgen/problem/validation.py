@@ -1,6 +1,5 @@
 """The one validator: from the sections of a problem, however they arrived, to a Problem."""
 
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
@@ -12,15 +11,17 @@ from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.problem import limits
 from lmpcgen.problem.fields import Section, shape_of
-from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal
+from lmpcgen.problem.model import FirstController, Problem, Schedule
 from lmpcgen.problem.names import check_name
 from lmpcgen.problem.operating_point import read_operating_point
 from lmpcgen.problem.sets import empty_error, is_empty, read_constraints, read_disturbance
+from lmpcgen.problem.signals import numbered, read_signals
 from lmpcgen.problem.system import listed, read_system, sampled_disturbance
+from lmpcgen.problem.target import read_target
 from lmpcgen.support.arrays import Array
 
 _HORIZON, _ITERATIONS = 3, 4  # the paper's
-_LONGEST_LABEL = 64
+_METHODS: tuple[Literal["auto", "vertex", "tube"], ...] = ("auto", "vertex", "tube")
 
 
 def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Problem:
@@ -44,6 +45,13 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
     _check_inside(U, u_op, "input")
     _check_room(X, x_op, W)
     Q, R = _weight(cost, "Q", n), _weight(cost, "R", d)
+    states = read_signals(state, numbered("x", n))
+    target = read_target(top.section("target"), model, U, states) if "target" in top else None
+    if target and (learning.choice("method", _METHODS) == "vertex" or "vertices" in goal):
+        raise InputError(
+            "[target] needs the tube method: a vertex table leads to one fixed goal set. Leave "
+            + ("goal.vertices out." if "vertices" in goal else "learning.method out.")
+        )
     return Problem(
         name=name,
         A=model.A,
@@ -60,10 +68,11 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
         goal_vertices=_points(goal, "vertices", n, limits.VERTICES),
         x_op=x_op,
         u_op=u_op,
-        states=_signals(state, n, "x"),
-        inputs=_signals(inputs, d, "u"),
+        states=states,
+        inputs=read_signals(inputs, numbered("u", d)),
         learning=_schedule(learning, X, d),
         notes=tuple(notes),
+        target=target,
     )
 
 
@@ -154,34 +163,6 @@ def _points(section: Section, key: str, n: int, most: int) -> Array | None:
     return points if len(points) else None
 
 
-def _signals(section: Section, size: int, letter: str) -> tuple[Signal, ...]:
-    names = _labels(section, "names", size) or [f"{letter}{k}" for k in range(size)]
-    if not all(names) or len({name.casefold() for name in names}) < size:
-        raise section.error("names", "has an empty or repeated name. Make each one distinct.")
-    return tuple(map(Signal, names, _labels(section, "units", size) or [""] * size))
-
-
-def _labels(section: Section, key: str, size: int) -> list[str] | None:
-    if key not in section:
-        return None
-    given = section.values[key]
-    if isinstance(given, str):
-        given = [given] * (size if key == "units" else 1)
-    listing = isinstance(given, list | tuple) or np.ndim(given) == 1
-    if not listing or len(given) != size or not all(isinstance(label, str) for label in given):
-        raise section.error(
-            key, f"must be a list of {size} texts in quotes: one per {section.title}."
-        )
-    # A label is one line, whatever it was typed as.
-    labels = [
-        " ".join("".join(" " if unicodedata.category(c)[0] == "C" else c for c in label).split())
-        for label in given
-    ]
-    if max(map(len, labels)) > _LONGEST_LABEL:
-        raise section.error(key, f"has an entry of over {_LONGEST_LABEL} characters. Shorten it.")
-    return labels
-
-
 def _schedule(learning: Section, X: Halfspaces, d: int) -> Schedule:
     n, first = X.dimension, learning.section("first")
     starts = _points(learning, "starts", n, limits.STARTS)
@@ -213,7 +194,7 @@ def _schedule(learning: Section, X: Halfspaces, d: int) -> Schedule:
         iterations=_ITERATIONS if iterations is None else iterations,
         explore=explore,
         directions=directions,
-        method=learning.choice("method", ("auto", "vertex", "tube")),
+        method=learning.choice("method", _METHODS),
         margin=margin,
         seed=learning.integer("seed", 0, 2**63 - 1) or 0,
         first=FirstController(
