@@ -30,6 +30,12 @@ int probe_hook(int hook, void *ws, const real *x, uint32_t budget, real *u)
     case 3: return goal_input(state, x, u);
     case 5: return resumed_input(state, x, u);
 #endif
+#if HAS_FILTER
+    case 6: return filtered_input(state, x, budget, u);
+#endif
+#if NR
+    case 7: aim_at(state, x); return 1;
+#endif
     default: return 0;
     }
 }

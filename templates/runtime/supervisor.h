@@ -13,6 +13,12 @@
  *   int goal_input(policy_state *, x, u)     1 if x is in the goal set, and then u = K x
  *   plan_quality planned_input(policy_state *, x, budget, u)   the cheapest verified plan
  *   int resumed_input(policy_state *, x, u)  1 if the last plan still verifies from x
+ * and, if HAS_FILTER:
+ *   int filtered_input(policy_state *, x, budget, u)   u is the wanted input, inside U. 1 if it is
+ *                                            safe as it is, 2 if it was changed to be, and else 0
+ * and, if NR:
+ *   void aim_at(policy_state *, r)           r is the set-point less C x_op, in the user's units.
+ *                                            It is called again after every `forget`.
  *
  * x is finite and within FAR_OUTSIDE: any other sample reaches no hook. A hook that fails may leave
  * anything in u, and leaves what later calls rely on as it was.
@@ -25,14 +31,35 @@
 
 enum { GUARANTEED = 0, FELL_BACK = 1, UNCOVERED = -1, NOT_FINITE = -2 };
 
+ALWAYS_INLINE void forget_plans(workspace *ws)
+{
+    forget(&ws->state);
+#if NR
+    aim_at(&ws->state, ws->target);
+#endif
+}
+
 static inline void init_supervisor(workspace *ws)
 {
     clear(ws->x, NX);
     clear(ws->u, NU);
     ws->calls = ws->started = 0;
     ws->budget = FIRST_BUDGET;
-    forget(&ws->state);
+#if NR
+    clear(ws->target, NR);
+#endif
+    forget_plans(ws);
 }
+
+#if NR
+static inline int set_target(workspace *ws, const real *r)
+{
+    if (!all_finite(r, NR)) return 1;
+    for (int i = 0; i < NR; ++i) ws->target[i] = clamp(r[i] - target_origin[i], -FARTHEST, FARTHEST);
+    aim_at(&ws->state, ws->target);
+    return 0;
+}
+#endif
 
 static inline int start_loop(workspace *ws, const real *measured, const real *acting)
 {
@@ -43,7 +70,7 @@ static inline int start_loop(workspace *ws, const real *measured, const real *ac
     if (status == FELL_BACK) status = GUARANTEED;
 #else
     real x[NX];
-    forget(&ws->state);
+    forget_plans(ws);
     if (scale_state(measured, x)) status = find_first_plan(&ws->state, x) ? GUARANTEED : UNCOVERED;
     else status = scale_far_state(measured, x) ? UNCOVERED : NOT_FINITE;
 #endif
@@ -61,14 +88,23 @@ ALWAYS_INLINE int planned_status(workspace *ws, const real *x, real *u)
 }
 #endif
 
+/* A loop that was not started is, by its first sample. */
+ALWAYS_INLINE void see_to_first_plan(workspace *ws, const real *x)
+{
+#ifdef NEEDS_NO_PLAN
+    (void)ws;
+    (void)x;
+#else
+    if (!ws->started) find_first_plan(&ws->state, x);
+    ws->started = 1;
+#endif
+}
+
 /* The order of fallbacks. */
 ALWAYS_INLINE int choose_input(workspace *ws, const real *x, real *u, int optimise)
 {
     int found;
-#ifndef NEEDS_NO_PLAN
-    if (!ws->started) find_first_plan(&ws->state, x);
-    ws->started = 1;
-#endif
+    see_to_first_plan(ws, x);
 #if HAS_OPTIMISER
     if (optimise) {
         if (goal_input(&ws->state, x, u)) return GUARANTEED;
@@ -94,6 +130,14 @@ ALWAYS_INLINE int best_effort(const real *measured, real *x, real *u)
     return UNCOVERED;
 }
 
+ALWAYS_INLINE void remember_state(workspace *ws, const real *x)
+{
+    copy(ws->x_before, ws->x, NX);
+    copy(ws->u_before, ws->u, NU);
+    copy(ws->x, x, NX);
+    ws->calls = (uint8_t)(ws->calls << 1 | 1);
+}
+
 ALWAYS_INLINE int supervise(workspace *ws, const real *measured, real *applied, int optimise)
 {
     real x[NX], u[NU];
@@ -103,10 +147,7 @@ ALWAYS_INLINE int supervise(workspace *ws, const real *measured, real *applied, 
         clear(u, NU);
         ws->calls = 0;
     } else {
-        copy(ws->x_before, ws->x, NX);
-        copy(ws->u_before, ws->u, NU);
-        copy(ws->x, x, NX);
-        ws->calls = (uint8_t)(ws->calls << 1 | 1);
+        remember_state(ws, x);
     }
     unscale_input(u, applied);
     copy(ws->u, applied, NU);
@@ -122,6 +163,34 @@ ALWAYS_INLINE int supervise_safely(workspace *ws, const real *measured, real *ap
     return PUBLIC(step)(ws, measured, applied);
 #endif
 }
+
+#if HAS_FILTER
+/* The wanted input, one near it, or else the safe policy's. */
+static inline int supervise_wanted(workspace *ws, const real *measured, const real *wanted, real *applied)
+{
+    real x[NX], u[NU];
+    int found = 0, changed = 0;
+    if (all_finite(wanted, NU) && scale_state(measured, x)) {
+        for (int i = 0; i < NU; ++i) {
+            changed |= wanted[i] < input_lower[i] || wanted[i] > input_upper[i];
+            u[i] = (wanted[i] - input_origin[i]) / input_unit[i];
+        }
+        changed |= keep_inside_U(u);
+        see_to_first_plan(ws, x);
+        found = filtered_input(&ws->state, x, ws->budget, u);
+    }
+    if (!found) {
+        const int status = (int)PUBLIC(safe_policy)(ws, measured, applied);
+        return status == GUARANTEED ? FELL_BACK : status;
+    }
+    changed |= found != 1;
+    remember_state(ws, x);
+    if (changed) unscale_input(u, applied);
+    else copy(applied, wanted, NU);
+    copy(ws->u, applied, NU);
+    return changed ? FELL_BACK : GUARANTEED;
+}
+#endif
 
 static inline int last_disturbance_left_W(const workspace *ws)
 {

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from lmpcgen import Status
-from lmpcgen.library.api import FUNCTIONS
 from lmpcgen.library.host import compile_on_host
 from lmpcgen.support.render import render
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
@@ -42,7 +41,13 @@ def replay(library, calls, folder):
     postlude = POSTLUDE + (HERE / "replay.c").read_text()
     names = {"name": library.name, "NAME": library.name.upper()}
     (folder / "main.c").write_text(
-        render("probe.c.j2", functions=FUNCTIONS, **names, prelude=PRELUDE, postlude=postlude)
+        render(
+            "probe.c.j2",
+            functions=library.functions.values(),
+            **names,
+            prelude=PRELUDE,
+            postlude=postlude,
+        )
     )
     compile_on_host(library, folder / "main.c", folder / "main", FLAGS)
     listed = b"".join(

@@ -32,6 +32,7 @@ STATEMENTS = {
     "carry": "every disturbance in W, with all rounding, passes the test that keeps a plan",
     "goal": "O is invariant under u = K x, and K O lies inside U",
     "plans": "every plan that the C accepts keeps the state inside X, and can be continued",
+    "filter": "every input that the filter passes leads into the safe set",
     "descent": "Q decreases by the stage cost",
 }
 # How damaged files fail, wherever their content is first used.

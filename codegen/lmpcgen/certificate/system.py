@@ -144,6 +144,18 @@ class System:
             moved = plus(moved, times(share + self.gamma(5) if share else ZERO, lever))
         return plus(moved, self._unscaling_error(plus(size, moved)))
 
+    def kept_inputs(self, _: Matrix) -> Vector:
+        """For `write_error`: the support of what `keep_inside_U` leaves within FAR_OUTSIDE."""
+        ends = minus(self._upper, self._input_origin) + minus(self._input_origin, self._lower)
+        ends = [min(end + self.gamma(1) * abs(end), FAR_OUTSIDE) for end in ends]
+        H, h = self._slanted
+        if not H:
+            return ends
+        size = folded(magnitudes(ends))
+        lever = plus(size, magnitudes(self._centre()[0]))
+        drawing = times(self.gamma(2), plus(size, lever))
+        return plus(ends, drawing * 2) + plus(h, self._slanted_error(lever), spread(H, drawing))
+
     def inputs(self) -> str:
         """Whatever the status, u lies inside U."""
         within(self._lower, self._upper, "the limits of input {} cross")

@@ -20,6 +20,7 @@ from lmpcgen.certificate.exact import (
     times,
     within,
 )
+from lmpcgen.certificate.filter import filtered
 from lmpcgen.certificate.plans import plans
 from lmpcgen.certificate.polytopes import Region, inner_levels
 from lmpcgen.certificate.system import DOUBLE, FAR_OUTSIDE, System
@@ -47,10 +48,13 @@ class VertexProof:
             "successors": self.successors,
             "goal": self.goal,
             "plans": lambda: plans(system, self._safe_set[1]),
+            "filter": lambda: filtered(system, self._safe_set[1]),
             "descent": self.descent,
         }
         if "HORIZON" not in system.c:  # without it, the C that uses plans does not compile
             del claims["plans"]
+        if "HAS_FILTER" not in system.c or not system.c.count("HAS_FILTER"):
+            del claims["filter"]
         return claims
 
     def constants(self) -> str:
@@ -122,7 +126,7 @@ class VertexProof:
     def _safe_set(self) -> tuple[Matrix, Vector]:
         """Rows, and levels at which they lie inside the safe set."""
         system, points = self.system, Points.of(self.states)
-        if "HORIZON" in system.c:
+        if "safe_rows" in system.c:
             H, h = system.c.halfspaces("safe_rows", system.n)
             wanted = plus(h, system.disturbance(H))
         else:

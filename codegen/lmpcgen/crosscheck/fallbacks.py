@@ -19,11 +19,13 @@ from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import Tally
 from lmpcgen.learning.recovery import recovery_gain
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import rounded
 
-_Hook = IntEnum("_Hook", "FORGET FIRST_PLAN SAFE GOAL PLANNED RESUMED", start=0)
+_Hook = IntEnum("_Hook", "FORGET FIRST_PLAN SAFE GOAL PLANNED RESUMED FILTERED AIM", start=0)
 # What each sample of a run is: s a step, p the safe policy, 0 a step with no budget, b one with
-# just too little, ? a state that is not finite, k and K a kick to near or far, o one to the origin.
-_SCRIPTS = ("psp0s", "s0pbk", "0?sKs", "spksoo", "bs?p")
+# just too little, ? a state that is not finite, k and K a kick to near or far, o one to the origin,
+# f the filter with any input.
+_SCRIPTS = ("psp0s", "s0pbk", "0?sKs", "spksoo", "bs?p", "ffsfkf")
 _KICKS = {"k": 1.5, "K": 30.0}  # working boxes
 _SHARES = (1.0, 0.98, 0.95, 0.9, 0.8, 0.7)  # of a start's distance from the operating point
 
@@ -54,9 +56,15 @@ class _CompiledHooks:
     def resumed_input(self, y: Array) -> Array | None:
         return answer[0] if (answer := self._call(_Hook.RESUMED, y)) else None
 
-    def _call(self, hook: _Hook, y: Array, budget: int = 0) -> Answer:
+    def filtered_input(self, y: Array, budget: int, wanted: Array) -> Answer:
+        return self._call(_Hook.FILTERED, y, budget, wanted)
+
+    def aim_at(self, r: Array) -> None:
+        self._call(_Hook.AIM, r)
+
+    def _call(self, hook: _Hook, y: Array, budget: int = 0, wanted: Array | float = 0.0) -> Answer:
         probe, precision = self._probe, self._probe.library.precision
-        x, v = y.astype(precision), np.zeros(probe.plant.d, precision)
+        x, v = y.astype(precision), np.full(probe.plant.d, wanted, precision)
         found = probe.lib.probe_hook(
             hook, self._workspace, probe.pointer(x), budget, probe.pointer(v)
         )
@@ -67,14 +75,19 @@ class _Twin(Supervisor):
     def __init__(self, probe: Probe) -> None:
         table, library, self._probe = probe.table, probe.library, probe
         limits = InputLimits.of(table.problem, probe.plant, library.precision)
-        super().__init__(_CompiledHooks(probe), limits, recovery_gain(table), library.policy)
+        super().__init__(
+            table.problem, _CompiledHooks(probe), limits, recovery_gain(table), library.policy
+        )
 
     def scaled(self, x: Array) -> Array:
         return self._probe.scaled(x)
 
     def too_little(self, x: Array) -> int:
         """The largest budget with which a fresh step at x falls short of its optimum."""
-        trial = Supervisor(_CompiledHooks(self._probe), self._limits, self._gain, "lmpc")
+        probe = self._probe
+        trial = Supervisor(
+            probe.table.problem, _CompiledHooks(probe), self._limits, self._gain, "lmpc"
+        )
 
         def suffices(budget: int) -> bool:
             trial.reset()
@@ -108,7 +121,12 @@ def compare_fallbacks(probe: Probe, starts: list[Case], rng: np.random.Generator
         for event in script:
             if event in _KICKS or event == "o":
                 x = problem.x_op + _KICKS.get(event, 0) * table.scale * rng.uniform(-1, 1, len(x))
-            u, _ = _compare_sample(probe, twin, x * np.nan if event == "?" else x, event, tally)
+            wanted = []
+            if event == "f" and "filter" in probe.library.functions:
+                drawn = problem.u_op + table.input_scale * rng.uniform(-1.2, 1.2, problem.d)
+                wanted = [rounded(drawn, probe.library.precision)]
+            sample = x * np.nan if event == "?" else x
+            u, _ = _compare_sample(probe, twin, sample, event, tally, *wanted)
             reached[str(twin.source)] += 1
             nominal = problem.successor(x, u)
             x = nominal + disturbance(nominal)
@@ -128,15 +146,15 @@ def compare_fallbacks(probe: Probe, starts: list[Case], rng: np.random.Generator
 
 
 def _compare_sample(
-    probe: Probe, twin: _Twin, x: Array, event: str, tally: Tally
+    probe: Probe, twin: _Twin, x: Array, event: str, tally: Tally, *wanted: Array
 ) -> tuple[Array, Status]:
     budget = 0 if event == "0" else probe.library.budget or UNLIMITED
     if event == "b":
         budget = twin.too_little(x)
     probe.set_budget(budget)
     twin.set_budget(budget)
-    entry = "safe_policy" if event == "p" else "step"
-    (u, status), (expected, due) = getattr(probe, entry)(x), getattr(twin, entry)(x)
+    entry = "filter" if wanted else "safe_policy" if event == "p" else "step"
+    (u, status), (expected, due) = (getattr(each, entry)(x, *wanted) for each in (probe, twin))
     miss = float(np.max(np.abs(u - expected) / probe.plant.frame.input))
     tally.require(
         status == due and miss <= twin.slack(x),

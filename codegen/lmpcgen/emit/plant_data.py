@@ -41,6 +41,11 @@ def plant_data(table: Table, plant: Plant, options: Options) -> CData:
     data.define("DISTURBANCE_ROWS", len(W), "facets of W")
     data.reals("disturbance_rows", np.c_[W.H, W.h], "(H, h) of W, with room for rounding")
     data.define("USES_CVXPYGEN", options.backend == "cvxpygen", "else the native back end")
+    data.define("HAS_FILTER", options.backend == "native", "for the user's own controller")
+    target = table.problem.target
+    data.define("NR", len(target.C) if target else 0, "set-points")
+    if target:
+        data.reals("target_origin", target.C @ frame.x_op, "C x at the operating point")
     return data
 
 

@@ -10,7 +10,7 @@ from lmpcgen.control.inputs import input_limits
 from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.emission import Emission
 from lmpcgen.emit.stack import stack_bound
-from lmpcgen.library.api import FUNCTIONS
+from lmpcgen.library.api import functions_for
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
 from lmpcgen.support.files import shipped
@@ -69,12 +69,13 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
         "labels": _labels(problem),
         "n": problem.n,
         "d": problem.d,
+        "nr": len(problem.target.C) if problem.target else 0,
         "real": "float" if library.precision == "float32" else "double",
         "limits": limits,
         "sizes": emission.sizes,
         "data": emission.data,
         "runtime": runtime,
-        "functions": FUNCTIONS,
+        "functions": functions_for(native=library.backend == "native", target=bool(problem.target)),
         "has_solver": bool(emission.programs),
     }
     files = {
@@ -91,9 +92,10 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
 
 def _labels(problem: Problem) -> list[str]:
     """Comment lines that say what each entry of x and u is."""
+    targets = problem.target.signals if problem.target else ()
     labels = [
         f"{letter}[{index}]: {signal.name}" + (f" [{signal.unit}]" if signal.unit else "")
-        for letter, signals in (("x", problem.states), ("u", problem.inputs))
+        for letter, signals in (("x", problem.states), ("u", problem.inputs), ("r", targets))
         for index, signal in enumerate(signals)
     ]
     if problem.dt is not None:

@@ -22,6 +22,7 @@ class Command(IntEnum):
     SAFE_POLICY = 5
     IDLE = 6  # times an empty function
     START = 7
+    SET_TARGET = 8
 
 
 class Frame(NamedTuple):

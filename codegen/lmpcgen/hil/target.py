@@ -94,6 +94,9 @@ class Target:
     def safe_policy(self, x: Array) -> tuple[Array, Status]:
         return self._call(Command.SAFE_POLICY, x)
 
+    def set_target(self, r: Array) -> None:
+        self._change(Command.SET_TARGET, self._packed("r", r, self._sources.size("NR")))
+
     def set_budget(self, budget: int) -> None:
         if not isinstance(budget, int | np.integer) or not 0 <= budget < 2**32:
             raise InputError(f"budget: {budget!r} is not a whole number from 0 to {2**32 - 1}.")

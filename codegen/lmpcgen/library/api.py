@@ -14,7 +14,7 @@ class Parameter:
     """An array of NAME_`size` reals, or without a size a uint32_t."""
 
     name: str
-    size: Literal["NX", "NY", "NU"] | None = None
+    size: Literal["NX", "NY", "NU", "NR"] | None = None
     written: bool = False
 
     def declared(self, real: str) -> str:
@@ -34,6 +34,7 @@ class Function:
     body: str  # an expression, in the terms of templates/runtime/supervisor.h
     command: int | None = None  # on the HIL link, where released numbers keep their meaning
     changes_workspace: bool = True
+    needs: Literal["target", "native back end"] | None = None  # or the library lacks it
 
     def prototype(self, library: str) -> str:
         returns = f"{library}_status" if self.returns == "status" else self.returns
@@ -87,6 +88,25 @@ FUNCTIONS = (
         command=5,
     ),
     Function(
+        "filter",
+        "status",
+        (_SAMPLE[0], Parameter("wanted", "NU"), _SAMPLE[1]),
+        "A step for your own controller: u is wanted[NU] if that keeps the guarantee (OK), and "
+        "otherwise a safe input near it (FALLBACK). It may take any sample in place of NAME_step.",
+        "supervise_wanted(ws, x, wanted, u)",
+        needs="native back end",
+    ),
+    Function(
+        "set_target",
+        "int",
+        (Parameter("r", "NR"),),
+        "r[NR] is the set-point from now on: any value, at any time. Returns 0, or 1 for a value "
+        "that is not finite, which is ignored.",
+        "set_target(ws, r)",
+        command=8,
+        needs="target",
+    ),
+    Function(
         "set_budget",
         "void",
         (Parameter("budget"),),
@@ -103,6 +123,11 @@ FUNCTIONS = (
         changes_workspace=False,
     ),
 )
+
+
+def functions_for(*, native: bool, target: bool) -> list[Function]:
+    has = {None: True, "native back end": native, "target": target}
+    return [function for function in FUNCTIONS if has[function.needs]]
 
 
 def offered_by(library: str, header: str) -> dict[str, Function]:

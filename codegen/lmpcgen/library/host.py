@@ -48,7 +48,7 @@ class HostController:
         self._u = np.zeros(problem.d, dtype=self.library.precision)
         self._arguments = self.workspace, self.pointer(self._x), self.pointer(self._u)
         self._entry = getattr(self.lib, f"probe_{entry}")
-        self._has_start = "start" in self.library.functions
+        self._functions = self.library.functions
         self._budget: int | None = None
         self.reset()
 
@@ -68,7 +68,7 @@ class HostController:
         u (d values) is the input that is acting, by default the operating point's.
         """
         _fill(self._u, self.library.table.problem.u_op if u is None else u, "u", "inputs")
-        if self._has_start:
+        if "start" in self._functions:
             return self._call(self.lib.probe_start, x)[1]
         status = self.step(x)[1]  # in a library of an earlier release, the first step does the work
         self.reset()
@@ -82,6 +82,23 @@ class HostController:
         """As `step`, with no optimiser."""
         return self._call(self.lib.probe_safe_policy, x)
 
+    def filter(self, x: Array, wanted: Array) -> tuple[Array, Status]:
+        """As `step`, but u is `wanted` (d values) if that is safe, and else an input near it."""
+        function, asked = self._offered("filter"), self._u.copy()
+        _fill(self._x, x, "x", "states")
+        _fill(asked, wanted, "wanted", "inputs")
+        ws, sample, u = self._arguments
+        status = Status(function(ws, sample, self.pointer(asked), u))
+        return self._u.astype(float), status
+
+    def set_target(self, r: Array) -> int:
+        """The set-point from now on. Returns 0, or 1 for one that is not finite and is ignored."""
+        function, target = self._offered("set_target"), self.library.table.problem.target
+        assert target is not None
+        values = np.zeros(len(target.C), self.library.precision)
+        _fill(values, r, "r", "set-points")
+        return int(function(self.workspace, self.pointer(values)))
+
     def set_budget(self, budget: int) -> None:
         """Limit the optimiser's work per step. It outlasts `reset`."""
         self._budget = budget
@@ -90,6 +107,12 @@ class HostController:
     def disturbance_exceeded(self) -> bool:
         """Whether the disturbance between the last two steps left W."""
         return bool(self.lib.probe_disturbance_exceeded(self.workspace))
+
+    def _offered(self, name: str) -> Any:
+        if name not in self._functions:
+            needs = {"filter": "the native back end", "set_target": "a [target] in its problem"}
+            raise InputError(f"{name}: this library has none. Generate one with {needs[name]}.")
+        return getattr(self.lib, f"probe_{name}")
 
     def _call(self, function: Any, x: Array) -> tuple[Array, Status]:
         _fill(self._x, x, "x", "states")

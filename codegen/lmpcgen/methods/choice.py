@@ -105,6 +105,8 @@ def _methods(box: WorkingBox) -> list[tuple[str, str | None]]:
     impossible = too_large(problem, MOST)
     if asked == "tube":
         return [("tube", None)]
+    if problem.target:
+        return [("tube", "the problem has a [target]")]
     if asked == "vertex" or given:
         if impossible is not None:
             also = "leave goal.vertices out and " if given else ""

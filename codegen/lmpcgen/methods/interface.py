@@ -109,7 +109,7 @@ class Method(ABC):
         """The whole controller in Python."""
         table = self.table
         limits = InputLimits.of(table.problem, plant_of(table, binary=True), "float64")
-        return Supervisor(self.hooks(policy), limits, recovery_gain(table), policy)
+        return Supervisor(table.problem, self.hooks(policy), limits, recovery_gain(table), policy)
 
     def safe_inputs(self, y: Array) -> Array:
         """The safe policy's first input from each state of the safe set."""

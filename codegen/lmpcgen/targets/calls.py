@@ -29,7 +29,7 @@ def timed_calls(functions: Iterable[Function], sizes: dict[str, int]) -> list[Ca
             if parameter.size is not None:
                 arguments.append("out" if parameter.written else f"in + {reals}")
                 reals += 0 if parameter.written else sizes[parameter.size]
-        if reals:
+        if reals and function.command is not None:
             direct = arguments == ["in + 0", "out"]
             calls.append(Call(function, reals, "" if direct else ", ".join(arguments)))
     return calls

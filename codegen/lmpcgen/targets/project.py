@@ -61,7 +61,11 @@ class Sources:
     @property
     def stack(self) -> int:
         """The header's bound on a call's stack, in bytes, or 0 if it has none."""
-        stated = re.search(rb"#define \w+_STACK_BYTES (\d+)", self.files[f"{self.name}.h"])
+        return self.size("STACK_BYTES")
+
+    def size(self, macro: str) -> int:
+        """The header's NAME_`macro`, or 0 if it has none."""
+        stated = re.search(rf"#define \w+_{macro} (\d+)".encode(), self.files[f"{self.name}.h"])
         return int(stated[1]) if stated else 0
 
     @property
@@ -76,7 +80,7 @@ def project_files(sources: Sources, board: Board | StockBoard) -> Files:
     files = _under("src/controller", sources.files)
     for folder in (firmware / "hil", *(firmware / "ports" / port for port in board.ports)):
         files |= _under("src/hil", read_folder(folder))
-    sizes = {"NX": sources.n, "NY": sources.n, "NU": sources.d}
+    sizes = {"NX": sources.n, "NY": sources.n, "NU": sources.d, "NR": sources.size("NR")}
     calls = timed_calls(sources.functions.values(), sizes)
     config = render("firmware/hil_config.h.j2", sources=sources, calls=calls)
     files["src/hil/hil_config.h"] = config.encode()

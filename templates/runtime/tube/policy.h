@@ -46,6 +46,25 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
     return quality;
 }
 
+#if HAS_FILTER
+static int filtered_input(policy_state *state, const real *x, uint32_t budget, real *u)
+{
+    (void)state;
+    (void)x;
+    (void)budget;
+    (void)u;
+    return 0;
+}
+#endif
+
+#if NR
+static void aim_at(policy_state *state, const real *r)
+{
+    (void)state;
+    (void)r;
+}
+#endif
+
 #if HAS_OPTIMISER
 static int goal_input(policy_state *state, const real *x, real *u)
 {

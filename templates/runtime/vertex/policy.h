@@ -3,6 +3,9 @@
 #define LMPC_VERTEX_POLICY_H
 
 #include "safe_policy.h"
+#if HAS_FILTER
+#include "filter.h"
+#endif
 #if USES_CVXPYGEN
 #include "cvxpygen.h"
 #elif HAS_OPTIMISER

@@ -56,6 +56,12 @@ class TubeHooks:
     def resumed_input(self, y: Array) -> Array | None:
         return None  # that is the safe policy
 
+    def filtered_input(self, y: Array, budget: int, wanted: Array) -> Answer:
+        return None
+
+    def aim_at(self, r: Array) -> None:
+        pass
+
     def _cheapest(self, y: Array) -> Array | None:
         plans = self._plans
         if np.sum((plans.S @ y) ** 2) <= self._goal_gain:

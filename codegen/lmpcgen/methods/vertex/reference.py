@@ -10,6 +10,7 @@ from lmpcgen.control.simulation import Policy, Status
 from lmpcgen.control.supervisor import UNLIMITED, Answer
 from lmpcgen.methods.vertex.audit import PlanAuditor
 from lmpcgen.methods.vertex.columns import columns_of
+from lmpcgen.methods.vertex.emit.constraints import less_W
 from lmpcgen.methods.vertex.ftocp import ftocp_program, safe_policy_program
 from lmpcgen.methods.vertex.plan import Plan, cheapest_plan
 from lmpcgen.support.arrays import Array
@@ -75,6 +76,22 @@ class VertexHooks:
         if plan.feedback_steps < 1 or self._auditor.robust_violation(plan) > self._tolerance:
             return None
         return self._adopted(plan)
+
+    def filtered_input(self, y: Array, budget: int, wanted: Array) -> Answer:
+        rows = less_W(self._columns.safe_set.facets, self._plant)
+        to = self._plant.successor(y, wanted)
+        if rows.excess(to) <= self._tolerance:
+            return wanted, Status.OK
+        if (answer := self.safe_input(y)) is None:
+            return None
+        safe = answer[0]
+        at = rows.H @ self._plant.successor(y, safe)
+        room, rise = np.maximum(rows.h - at, 0.0), rows.H @ to - at
+        share = np.min(room[rise > room] / rise[rise > room], initial=1.0)
+        return safe + share * (wanted - safe), Status.FALLBACK
+
+    def aim_at(self, r: Array) -> None:
+        raise NotImplementedError("a vertex table has no set-points")
 
     def best_plan(self, y: Array) -> Plan | None:
         """Algorithm 1 at a scaled state."""

@@ -47,6 +47,11 @@ def add_rows(data: CData, name: str, rows: Halfspaces, meaning: str) -> None:
     data.reals(name, unit_rows(rows), f"(H, h): {meaning}")
 
 
+def less_W(rows: Halfspaces, plant: Plant) -> Halfspaces:
+    """The undisturbed successors that keep these rows under any disturbance."""
+    return rows.tightened(plant.guarded.W.support(rows.H))
+
+
 def add_constraints(data: CData, columns: Columns) -> None:
     plant, guarded = columns.plant, columns.plant.guarded
     data.define("HORIZON", plant.horizon, "the paper's N")
@@ -56,11 +61,7 @@ def add_constraints(data: CData, columns: Columns) -> None:
     data.define("RESUMED_INPUT_SLACK", limit.resumed_input_slack, "likewise")
     data.define("PLAN_SIZE", limit.size, "of a plan's states and inputs, at most")
     add_rows(data, "input_rows", guarded.U, "facets of U")
-    for name, rows, of in (
-        ("state_rows", guarded.X, "X"),
-        ("safe_rows", columns.safe_set.facets, "the safe set"),
-    ):
-        add_rows(data, name, rows.tightened(guarded.W.support(rows.H)), f"facets of {of}, less W")
+    add_rows(data, "state_rows", less_W(guarded.X, plant), "facets of X, less W")
     limits = unit_rows(plant.X)[:, -1] + np.where(plant.X.is_bound, 0, plant.margin.min() / -8)
     limits = rounded_towards(limits, data.precision, +1)
     data.reals("state_limits", limits, "h of X itself, for the measured state")

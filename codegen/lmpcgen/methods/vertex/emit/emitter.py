@@ -5,7 +5,7 @@ from lmpcgen.control.rounding import tolerances
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.methods.vertex.columns import Columns
-from lmpcgen.methods.vertex.emit.constraints import add_constraints, add_rows
+from lmpcgen.methods.vertex.emit.constraints import add_constraints, add_rows, less_W
 from lmpcgen.methods.vertex.emit.locator import add_locator, phase_pivots
 from lmpcgen.methods.vertex.emit.optimiser import add_optimiser, scratch_size, variables
 from lmpcgen.table.model import Table
@@ -28,6 +28,10 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
     simplex_dimension = plant.n if locator.is_simplex else 0
     N = plant.horizon
     plan_length = plant.d * (N + N * (N - 1) // 2 * plant.n)
+    if lmpc or native:
+        add_rows(data, "safe_rows", less_W(columns.safe_set.facets, plant), "the safe set, less W")
+    if native:
+        headers.append("filter.h")
     if lmpc:
         add_constraints(data, columns)
         headers.append("plan.h")

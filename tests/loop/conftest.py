@@ -1,0 +1,1 @@
+from runtime.kinds import library_of as library_of
