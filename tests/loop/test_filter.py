@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from runtime.kinds import starts_of
 
 import lmpcgen
 from lmpcgen import HostController, Status
 from lmpcgen.control.simulation import make_disturbance
 from lmpcgen.methods.queries import reference_controller
+from runtime.kinds import starts_of
 
 VERTEX = ["one-state", "paper-safe", "three-states-safe", "awkward", "awkward-float64"]
 EVERY = [*VERTEX, "tube", "tube-safe"]
