@@ -15,7 +15,12 @@ from lmpcgen.support.render import render
 from runtime.kinds import WITH_OPTIMISER, effort, starts_of
 from runtime.saboteur import HERE, POSTLUDE, PRELUDE, Fault, Saboteur, harsh_run
 
-FLAGS = ["-O0", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+FLAGS = [
+    "-O0",
+    "-DLMPCGEN_KEEP_O_LEVEL",
+    "-fsanitize=address,undefined,float-cast-overflow",
+    "-fno-sanitize-recover=all",
+]
 INIT, STEP, SAFE_POLICY = range(3)
 
 
