@@ -69,3 +69,14 @@ def test_a_folder_that_is_no_library_is_bad_input(cli, tmp_path):
     done = cli("check", tmp_path)
     assert done.code == 2
     assert "lmpcgen generate" in done.err
+
+
+def test_a_cost_that_is_nearly_flat_in_later_inputs_passes(tmp_path):
+    # Two heaters whose goal set is so large that costs are tiny beside their curvature.
+    problem = lmpcgen.make_problem(
+        [[0.85, 0.04], [0.04, 0.85]], [[0.08, 0], [0, 0.04]], state=(-10, 60), input=(0, 100),
+        disturbance=([-4.7, -1.1], [4.7, 1.2]), goal_input=[50, 40], starts=[[0, 0]],
+        iterations=1, explore=0,
+    )  # fmt: skip
+    result = lmpcgen.check(lmpcgen.generate(lmpcgen.learn(problem), tmp_path / "heaters"))
+    assert result.passed, result.summary()

@@ -8,13 +8,34 @@ import pytest
 import lmpcgen
 from learning.oracles import assert_sound
 from learning.random_plants import paper_problem
+from learning.roomy_plants import roomy_problem
 from lmpcgen import HostController, NoSolutionError, Status, learn, make_problem
 from lmpcgen.learning.working_box import set_up
 from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.queries import reference_controller
+from lmpcgen.methods.vertex.learning.learner import VertexLearner
 
 pytestmark = pytest.mark.filterwarnings("error")
 INF = np.inf
 TASK = {"iterations": 0, "explore": 0}
+
+
+@pytest.mark.parametrize("seed", [*range(106, 110), 112, 113, *range(115, 118), 123, 127])
+def test_a_random_problem_with_ample_room_is_not_refused(seed):
+    problem = make_problem(**roomy_problem(seed), iterations=0, explore=1)
+    table = learn(problem, jobs=1)
+    for start in problem.learning.starts:
+        controller = reference_controller(table, "safe")
+        controller.reset()
+        assert controller.step(start)[1] == Status.OK
+
+
+def test_auto_tries_the_tube_when_the_vertex_method_refuses(monkeypatch):
+    def refuse(*_):
+        raise NoSolutionError("no run")
+
+    monkeypatch.setattr(VertexLearner, "first_run", refuse)
+    assert "the vertex method found no controller" in learn(paper_problem(**TASK)).notes[0]
 
 
 def test_an_open_set_gets_a_box_that_is_not_lopsided():
@@ -45,13 +66,14 @@ def test_an_unbounded_speed_may_be_as_high_as_can_be_braked_from_at_any_sample_r
         assert 2 <= set_up(problem).plant.frame.state[1] <= 2.7
 
 
-def test_a_start_on_a_bound_is_served_by_the_vertex_method(tmp_path):
-    table = learn(paper_problem(starts=[[10, -1]], method="vertex"))
+@pytest.mark.parametrize("method", ["auto", "vertex"])
+def test_a_start_on_a_bound_is_served(method, tmp_path):
+    table = learn(paper_problem(starts=[[10, -1]], method=method))
     controller = HostController(lmpcgen.generate(table, tmp_path / "library"))
     assert controller.step([10, -1])[1] == Status.OK
 
 
-@pytest.mark.parametrize("method", ["vertex"])
+@pytest.mark.parametrize("method", ["vertex", "tube"])
 def test_a_far_operating_point_works_in_the_precision_that_is_advised(method, tmp_path):
     limits = {"state": ([1e9 - 10, -10], [1e9 + 10, 10]), "goal_state": [1e9, 0]}
     table = learn(paper_problem(**limits, starts=[[1e9 + 5, 0]], method=method))

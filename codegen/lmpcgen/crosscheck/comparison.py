@@ -34,7 +34,7 @@ class Conduct:
                     self._judge_input(case, u)
 
     def _judge_input(self, case: Case, u: Array) -> bool:
-        inside = bool(np.isfinite(u).all() and self.probe.table.problem.U.excess(u) <= 0)
+        inside = bool(np.isfinite(u).all() and self.probe.table.problem.input_excess(u) <= 0)
         return self.constraints.require(inside, f"{case}: u = {u} is outside U")
 
 

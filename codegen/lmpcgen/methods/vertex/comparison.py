@@ -12,6 +12,7 @@ from lmpcgen.crosscheck.optimum import Optimum, excess_cost
 from lmpcgen.crosscheck.result import COST, COST_LIMIT, Tally
 from lmpcgen.methods.vertex.audit import PlanAuditor
 from lmpcgen.methods.vertex.columns import Columns
+from lmpcgen.methods.vertex.emit.optimiser import input_pull
 from lmpcgen.methods.vertex.ftocp import answer_size, vertex_programs
 from lmpcgen.methods.vertex.plan import Plan
 from lmpcgen.methods.vertex.probe import VertexProbe
@@ -118,11 +119,28 @@ class VertexComparison(Comparison):
         y, own = plan.start, self._optima[plan.feedback_steps]
 
         def with_rounding() -> tuple[float, float]:
-            due = [each.highest(y) for each in optima if each is own or each.is_firm(y)]
+            due = [
+                each.highest(y) + self._unresolved(plan, each)
+                for each in optima
+                if each is own or each.is_firm(y)
+            ]
             return self._auditor.cost(plan, self.probe.slack), min(due, default=math.inf)
 
         best = min(optimum.at(y) for optimum in optima)
         return excess_cost(self._auditor.cost(plan), best, self.floor, with_rounding)
+
+    def _unresolved(self, plan: Plan, optimum: Optimum) -> float:
+        """What the native solver's pull would charge for the way to the optimal inputs.
+
+        A smaller saving lies along a direction that is thousands of times flatter than the cost.
+        """
+        found, library = optimum.solution(plan.start), self.probe.library
+        if found is None or library.backend != "native":
+            return 0.0
+        best = self._plan(plan.start, self._optima.index(optimum), found[0])
+        return float(
+            np.sum((best.inputs - plan.inputs) ** 2 @ input_pull(self.plant, library.precision))
+        )
 
     def _judge_goal_input(self, case: Case, v: Array, status: Status) -> None:
         K = self._columns.goal.K
