@@ -75,6 +75,10 @@ class System:
         self._W_box = exactly([W["lower"], W["upper"]])
         self._E = rescaled(exactly(W["E"]), self.factor, [ONE] * len(W["lower"]))
         self._W_corners = Points.of(exactly(W["corners"])) if W["corners"] else None
+        # By which the plant leaves its operating point in a step: one more disturbance.
+        offset, A, B = exactly([problem.get("offset", [0] * n)])[0], problem["A"], problem["B"]
+        rest = plus(apply(exactly(A), self.x_op), apply(exactly(B), self.u_op), offset)
+        self._drift = self.scaled_state(rest)
         self._state_origin = self.scaled_state(c.vector("state_origin", n))
         self._input_origin, self._lower, self._upper = (
             self.scaled_input(c.vector(f"input_{name}", d)) for name in ("origin", "lower", "upper")
@@ -95,11 +99,18 @@ class System:
         return pairs.mapped([a + b for a, b in zip(self.A, self.B, strict=True)])
 
     def disturbance(self, directions: Matrix) -> Vector:
-        """The support function of W."""
+        """The support function of W, moved by the operating point's drift."""
         weights = product(directions, self._E)
         if self._W_corners:
-            return self._W_corners.support(weights)
-        return [box_support(self._W_box[0], self._W_box[1], row) for row in weights]
+            reach = self._W_corners.support(weights)
+        else:
+            reach = [box_support(self._W_box[0], self._W_box[1], row) for row in weights]
+        return plus(reach, apply(directions, self._drift))
+
+    def _require_equilibrium(self) -> None:
+        """Every claim allows for any drift. This names it, if it is more than rounding."""
+        drift, limit = magnitudes(self._drift), self.c.number("RESIDUAL_LIMIT")
+        within(drift, [limit] * self.n, "the operating point is no equilibrium: state {} drifts")
 
     def gamma(self, roundings: int) -> Fraction:
         """At least the relative error of so many roundings in a row, k u / (1 - k u)."""
@@ -228,6 +239,7 @@ class System:
 
     def match_plant(self, gain: str) -> None:
         table = self.table
+        self._require_equilibrium()
         self.agrees("state_origin", [self.x_op])
         self.agrees("input_origin", [self.u_op])
         self.agrees("plant_A", self.A)

@@ -21,6 +21,7 @@ from lmpcgen.certificate.exact import (
     within,
 )
 from lmpcgen.certificate.filter import filtered
+from lmpcgen.certificate.lookups import within_arrays
 from lmpcgen.certificate.plans import plans
 from lmpcgen.certificate.polytopes import Region, inner_levels
 from lmpcgen.certificate.system import DOUBLE, FAR_OUTSIDE, System
@@ -63,6 +64,7 @@ class VertexProof:
         system.costs("table_J")
         first = system.table.columns("X")[: self.goal_count]
         require(system.table.columns("O") == first, "the first columns are not O's vertices")
+        within_arrays(system.c, system.table.problem["learning"]["horizon"])
         return "the frame, A, B, K, X, U and J"
 
     def successors(self) -> str:
