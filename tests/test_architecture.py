@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "codegen" / "lmpcgen"
 ORDER = """version errors support geometry logs problem identification table control learning
-    library certificate emit crosscheck methods iterations campaign targets hil plots report
+    wiring library certificate emit crosscheck methods iterations campaign targets hil plots report
     pipeline cli""".split()  # noqa: SIM905
 METHODS = ("vertex", "tube")
 # The choice itself, the table's file, the problem file's words, and the exact checker.

@@ -14,7 +14,7 @@ int probe_hook(int hook, void *ws, const real *x, uint32_t budget, real *u)
     policy_state *const state = &((workspace *)ws)->state;
     switch (hook) {
     case 0: forget(state); return 1;
-#ifdef NEEDS_NO_PLAN
+#if defined(NEEDS_NO_PLAN) && !HAS_OPTIMISER
     case 1: return safe_input(state, x, u) != 0;
 #else
     case 1: return find_first_plan(state, x);

@@ -5,7 +5,8 @@
  *   void forget(policy_state *)              as if nothing had been called yet
  *   int find_first_plan(policy_state *, x)   1 if x is served. It has no budget, and uses up no
  *                                            sample: the next call may be at x, or near it.
- *                                            A method with nothing to find defines NEEDS_NO_PLAN.
+ *                                            A method whose safe policy does without defines
+ *                                            NEEDS_NO_PLAN, and has this only if HAS_OPTIMISER.
  *                                            Any other has planned_input, which restarts it.
  *   int safe_input(policy_state *, x, u)     1 or STOOD_IN if x is in the safe set, and else 0.
  *                                            Inside the goal set, u = K x.
@@ -64,9 +65,9 @@ static inline int set_target(workspace *ws, const real *r)
 static inline int start_loop(workspace *ws, const real *measured, const real *acting)
 {
     int status;
-#ifdef NEEDS_NO_PLAN
+#if defined(NEEDS_NO_PLAN) && !HAS_OPTIMISER
     real unused[NU];
-    status = PUBLIC(step)(ws, measured, unused);
+    status = PLAIN(step)(ws, measured, unused);
     if (status == FELL_BACK) status = GUARANTEED;
 #else
     real x[NX];
@@ -160,7 +161,7 @@ ALWAYS_INLINE int supervise_safely(workspace *ws, const real *measured, real *ap
 #if HAS_OPTIMISER
     return supervise(ws, measured, applied, 0);
 #else
-    return PUBLIC(step)(ws, measured, applied);
+    return PLAIN(step)(ws, measured, applied);
 #endif
 }
 
@@ -180,7 +181,7 @@ static inline int supervise_wanted(workspace *ws, const real *measured, const re
         found = filtered_input(&ws->state, x, ws->budget, u);
     }
     if (!found) {
-        const int status = (int)PUBLIC(safe_policy)(ws, measured, applied);
+        const int status = (int)PLAIN(safe_policy)(ws, measured, applied);
         return status == GUARANTEED ? FELL_BACK : status;
     }
     changed |= found != 1;

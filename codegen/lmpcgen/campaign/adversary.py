@@ -9,6 +9,6 @@ from lmpcgen.table.model import Table
 
 def make_adversary(table: Table, rng: np.random.Generator) -> Disturbance:
     """For one run: by the toss of a coin, against the state constraints or against the method."""
-    if rng.random() < 0.5:
-        return make_disturbance(table.problem, "adversarial", rng)
+    if rng.random() < 0.5 or table.problem.wiring:  # the method knows only the plain state
+        return make_disturbance(table.problem.given, "adversarial", rng)
     return method_of(table).adversary(rng)

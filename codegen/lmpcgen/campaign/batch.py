@@ -11,10 +11,18 @@ from typing import Literal
 import numpy as np
 
 from lmpcgen.campaign.adversary import make_adversary
-from lmpcgen.control.simulation import Controller, DisturbanceKind, Run, make_disturbance, simulate
+from lmpcgen.control.simulation import (
+    Controller,
+    DisturbanceKind,
+    Run,
+    make_disturbance,
+    make_noise,
+    simulate,
+)
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
 from lmpcgen.methods.queries import reference_controller
+from lmpcgen.methods.starts import schedule
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import table_bytes
@@ -64,7 +72,7 @@ class PackedController:
 
 
 def run_batch(packed: PackedController, trials: Sequence[Trial], steps: int) -> list[Run]:
-    problem, runs = packed.table.problem, []
+    problem, runs = packed.table.problem.given, []
     with _ONE_AT_A_TIME, packed.controller() as controller:
         for trial in trials:
             rng = np.random.default_rng(trial.seed)
@@ -72,5 +80,9 @@ def run_batch(packed: PackedController, trials: Sequence[Trial], steps: int) -> 
                 source = make_adversary(packed.table, rng)
             else:
                 source = make_disturbance(problem, trial.disturbance, rng)
-            runs.append(simulate(problem, controller, trial.start, steps, source))
+            signals = (
+                make_noise(problem, trial.disturbance, rng),
+                schedule(packed.table, steps, rng),
+            )
+            runs.append(simulate(problem, controller, trial.start, steps, source, *signals))
     return runs

@@ -19,6 +19,7 @@ from lmpcgen.certificate.system import System
 from lmpcgen.certificate.table_file import TableFile
 from lmpcgen.certificate.tube.claims import TubeProof
 from lmpcgen.certificate.vertex import VertexProof
+from lmpcgen.certificate.wiring import WiringProof
 
 WITNESS_FILE = "certificate.json"
 FORMAT = 1  # rises when the labels change, or the runtime whose roundings the claims count
@@ -33,6 +34,9 @@ STATEMENTS = {
     "goal": "O is invariant under u = K x, and K O lies inside U",
     "plans": "every plan that the C accepts keeps the state inside X, and can be continued",
     "filter": "every input that the filter passes leads into the safe set",
+    "estimate": "the estimate's error stays bounded, for all of W, V and all rounding",
+    "reduction": "the wired loop keeps to the plain problem, and so its true state to X",
+    "rates": "every input that is returned lies inside U and its rate, whatever the readings",
     "descent": "Q decreases by the stage cost",
 }
 # How damaged files fail, wherever their content is first used.
@@ -101,6 +105,8 @@ def prove(files: Files, witness: Witness) -> list[Claim]:
             tube = RigidTubeProof if "tube_generators" in files.constants else TubeProof
             method = tube if files.table.method == "tube" else VertexProof
             proofs = method(system).claims()
+            if "wiring" in files.table.problem:
+                proofs |= WiringProof(system).claims()
     except Refuted as fault:
         return [*claims, refuted("constants", fault)]
     return claims + [attempt(name, proof) for name, proof in proofs.items()]

@@ -69,7 +69,7 @@ def learn(options: Namespace) -> Outcome:
     if options.problem:
         problem = lmpcgen.load_problem(options.problem)
     elif source:
-        problem = source.problem
+        problem = source.problem.given
     else:
         raise InputError("give PROBLEM.toml, or --from TABLE.npz with --log RUN.csv.")
     output = check_replaceable(options.output or _default_table(options, problem.name))
@@ -107,7 +107,7 @@ def _default_table(options: Namespace, name: str) -> Path:
 def fit_disturbance(options: Namespace) -> Outcome:
     is_table = Path(options.problem).suffix.lower() == ".npz"
     model = options.problem
-    problem = lmpcgen.load_table(model).problem if is_table else lmpcgen.load_problem(model)
+    problem = lmpcgen.load_table(model).problem.given if is_table else lmpcgen.load_problem(model)
     logs = [*options.logs, *options.log]
     fit = lmpcgen.fit_disturbance(problem, logs, **_given(options, "factor"))
     onward = _command("learn", "PROBLEM.toml" if is_table else model)

@@ -16,15 +16,21 @@ _MOST_LINES = 12
 
 def table(learned: Table, path: Path) -> Description:
     from lmpcgen.methods.choice import method_of  # `--help` needs no NumPy
+    from lmpcgen.problem.overshoot import overshoot_lines, overshoots
+    from lmpcgen.wiring.reduction import share_findings, true_ranges
 
     problem = learned.problem
     notes = list(dict.fromkeys([*problem.notes, *learned.notes]))
     achieved, findings = method_of(learned).findings()
+    shares, share_lines = share_findings(learned)
+    passed = overshoots(problem.given, *true_ranges(learned))
+    achieved |= shares | {"between_samples": passed}
+    findings = [*findings, *share_lines, *overshoot_lines(problem.given, passed)]
     facts = {
         "path": path,
         "name": problem.name,
         "method": learned.method,
-        "states": problem.n,
+        "states": problem.given.n,
         "inputs": problem.d,
         "columns": learned.columns,
         "margin": learned.margin,

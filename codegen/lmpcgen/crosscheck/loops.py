@@ -31,6 +31,9 @@ class Judged:
     def start(self, x: Array) -> Status:
         return self.comparison.probe.start(x)
 
+    def set_target(self, r: Array) -> int:
+        return self.comparison.probe.set_target(r)
+
     def step(self, x: Array) -> tuple[Array, Status]:
         return self.comparison.compare_step(
             Case(x, "in a loop at", False), self.comparison.closed_loop

@@ -29,7 +29,8 @@ class Probe(HostController):
         runtime = shipped("templates") / "runtime"
         sources = [runtime / "check.c", runtime / self.table.method / "check.c"] if inside else []
         postlude = "".join(source.read_text("utf-8") for source in sources)
-        super().__init__(library, postlude=postlude, declarations=_DECLARATIONS + self.declarations)
+        declarations = _DECLARATIONS + self.declarations
+        super().__init__(library, postlude=postlude, declarations=declarations, plain=True)
         self.plant = plant_of(self.table, binary=True)
         self.tolerance = tolerances(self.plant, library.precision)
         frame, roundoff = self.plant.frame, self.tolerance.roundoff

@@ -33,10 +33,12 @@ def package_files(library: Library, problem: Problem, start: Array | None = None
     The examples run from `start`: by default the task's first start, or the operating point.
     The user's free text appears in the README alone, and there as literal text.
     """
-    name = library.name
+    name, target = library.name, problem.target
     if start is None:
         start = problem.learning.starts[0] if len(problem.learning.starts) else problem.x_op
     matrices = {"A": problem.A, "B": problem.B, "x_op": problem.x_op, "u_op": problem.u_op}
+    if problem.sensor:
+        matrices["C"] = problem.sensor.C
     values = {
         "library": library,
         "name": name,
@@ -48,17 +50,28 @@ def package_files(library: Library, problem: Problem, start: Array | None = None
         ),
         "notes": [_plain(note) for note in library.notes],
         "signals": _rows("x", problem.states, problem.x_op)
-        + _rows("u", problem.inputs, problem.u_op),
+        + _rows(
+            "y", problem.sensor.signals if problem.sensor else (), problem.reading(problem.x_op)
+        )
+        + _rows("u", problem.inputs, problem.u_op)
+        + (_rows("r", target.signals, target.C @ problem.x_op) if target else []),
+        "read": "y" if problem.sensor else "x",
+        "delay": problem.delay,
+        "set_point": target and _reals(name, target.C @ (problem.x_op + start) / 2),
         "sources": "src/*.c" + (" src/*/*.c" if library.backend == "cvxpygen" else ""),
         "cadence": f"every {problem.dt:g} s" if problem.dt else "every sample",
         "period_us": min(max(round((problem.dt or 0.1) * 1e6), 1), _LONGEST_PERIOD_US),
         "period_meaning": "the problem's dt" if problem.dt else "set this: the problem has no dt",
         "start": _initialiser(start),
-        "acting": "{" + ", ".join(f"({name}_real){u!r}" for u in problem.u_op.tolist()) + "}",
+        "acting": _reals(name, problem.u_op),
     } | {key: _initialiser(matrix) for key, matrix in matrices.items()}
     return {
         folder + file: render(f"package/{file}.j2", **values) for file, folder in _FILES.items()
     }
+
+
+def _reals(name: str, values: Array) -> str:
+    return "{" + ", ".join(f"({name}_real){value!r}" for value in values.tolist()) + "}"
 
 
 def _initialiser(values: Array) -> str:
@@ -70,7 +83,7 @@ def _initialiser(values: Array) -> str:
 def _rows(letter: str, signals: tuple[Signal, ...], operating_point: Array) -> list[list[str]]:
     return [
         [f"`{letter}[{index}]`", _plain(signal.name), _plain(signal.unit), f"{value:g}"]
-        for index, (signal, value) in enumerate(zip(signals, operating_point, strict=True))
+        for index, (signal, value) in enumerate(zip(signals, operating_point, strict=False))
     ]
 
 

@@ -7,12 +7,14 @@ from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import tolerances
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Options
+from lmpcgen.emit.wiring_data import add_wiring
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.learning.recovery import recovery_gain
 from lmpcgen.table.model import Table
+from lmpcgen.wiring.layer import layer_of
 
 _FLAT = 1e-12  # of E's largest singular value: a smaller one is 0
 
@@ -46,6 +48,8 @@ def plant_data(table: Table, plant: Plant, options: Options) -> CData:
     data.define("NR", len(target.C) if target else 0, "set-points")
     if target:
         data.reals("target_origin", target.C @ frame.x_op, "C x at the operating point")
+    if layer := layer_of(table):
+        add_wiring(data, layer)
     return data
 
 

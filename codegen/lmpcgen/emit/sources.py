@@ -10,6 +10,7 @@ from lmpcgen.control.inputs import input_limits
 from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.emission import Emission
 from lmpcgen.emit.stack import stack_bound
+from lmpcgen.emit.wiring_data import loop_sizes
 from lmpcgen.library.api import functions_for
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.model import Problem
@@ -18,6 +19,7 @@ from lmpcgen.support.grid import rounded, rounded_towards
 from lmpcgen.support.render import render
 from lmpcgen.table.model import Table
 from lmpcgen.version import VERSION
+from lmpcgen.wiring.layer import layer_of
 
 
 def with_rounded_columns(table: Table, precision: str) -> Table:
@@ -55,6 +57,8 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
     if library.budget is not None:
         limits.append(("DEFAULT_BUDGET", library.budget, f"until {name}_set_budget changes it"))
     runtime = ["compiler.h", "numeric.h", "plant.h", *emission.runtime, "supervisor.h"]
+    if layer := layer_of(table):
+        runtime += ["estimator.h", "wiring.h"]
     values = {
         "name": name,
         "NAME": name.upper(),
@@ -66,7 +70,9 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
         "certified": library.certified,
         "budget": library.budget,
         "table_hash": library.table_hash,
-        "labels": _labels(problem),
+        "labels": _labels(problem.given),
+        "given": problem.given,
+        "loop_sizes": loop_sizes(layer) if layer else {},
         "n": problem.n,
         "d": problem.d,
         "nr": len(problem.target.C) if problem.target else 0,
@@ -91,11 +97,13 @@ def source_files(table: Table, library: Library, emission: Emission) -> dict[str
 
 
 def _labels(problem: Problem) -> list[str]:
-    """Comment lines that say what each entry of x and u is."""
+    """Comment lines that say what each entry of x, y, u and r is."""
     targets = problem.target.signals if problem.target else ()
+    readings = problem.sensor.signals if problem.sensor else ()
+    groups = {"x": problem.states, "y": readings, "u": problem.inputs, "r": targets}
     labels = [
         f"{letter}[{index}]: {signal.name}" + (f" [{signal.unit}]" if signal.unit else "")
-        for letter, signals in (("x", problem.states), ("u", problem.inputs), ("r", targets))
+        for letter, signals in groups.items()
         for index, signal in enumerate(signals)
     ]
     if problem.dt is not None:

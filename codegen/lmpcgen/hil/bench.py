@@ -7,16 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from lmpcgen.control.simulation import DisturbanceKind, make_disturbance, simulate
+from lmpcgen.control.simulation import DisturbanceKind, Run, make_disturbance, make_noise, simulate
 from lmpcgen.errors import InputError
 from lmpcgen.hil.compare import against_host, against_python
 from lmpcgen.hil.result import HilResult, TargetRun
 from lmpcgen.hil.target import BAUD, Target, open_target
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.methods.interface import Place
-from lmpcgen.methods.queries import in_goal, run_cost
-from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.queries import in_goal, run_cost, run_length
+from lmpcgen.methods.starts import sample_starts, schedule
 from lmpcgen.problem.logs import log_text
+from lmpcgen.problem.model import Problem
 from lmpcgen.support import tools
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
@@ -29,6 +30,7 @@ from lmpcgen.targets.boards import default_board, find_board
 _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "random", "adversarial")
 _PLACES: tuple[Place, ...] = ("vertices", "interior", "boundary", "vertices")
 _RUNS_AND_STEPS = {"native": (24, 30), "cvxpygen": (4, 12)}  # an interior-point step is slow
+_SCHEDULES, _LONGEST_SCHEDULE = 6, 450  # with a [target], runs are fewer and have time to arrive
 _MOST_STEPS = 10**7
 
 
@@ -52,6 +54,8 @@ def run_hil(
     library = open_library(library)
     name = find_board(board or default_board(library)).name
     usual_runs, usual_steps = _RUNS_AND_STEPS[library.backend]
+    if library.table.problem.target and library.backend == "native":
+        usual_runs, usual_steps = _SCHEDULES, min(2 * run_length(library.table), _LONGEST_SCHEDULE)
     runs, steps = usual_runs if runs is None else runs, usual_steps if steps is None else steps
     _check_settings(runs, steps, seed, baud, timeout)
     tools.require("cc")
@@ -90,7 +94,7 @@ def close_loops(
     return loops_from(
         table,
         target,
-        sample_states(table, runs, rng, _PLACES, from_task=math.ceil(runs / 4)),
+        sample_starts(table, runs, rng, _PLACES, from_task=math.ceil(runs / 4)),
         steps,
         rng,
     )
@@ -100,11 +104,11 @@ def loops_from(
     table: Table, target: Target, starts: Iterable[Array], steps: int, rng: np.random.Generator
 ) -> tuple[TargetRun, ...]:
     """One run from each start, under each kind of disturbance in turn."""
-    done = []
+    done, given = [], table.problem.given
     for index, start in enumerate(track(starts, "HIL runs")):
         kind = _KINDS[index % len(_KINDS)]
-        disturbance = make_disturbance(table.problem, kind, rng)
-        run = simulate(table.problem, target, start, steps, disturbance)
+        sources = make_disturbance(given, kind, rng), make_noise(given, kind, rng)
+        run = simulate(given, target, start, steps, *sources, schedule(table, steps, rng))
         inside = tuple(bool(in_goal(table, x)) for x in run.states[:-1])
         work, cost = tuple(target.work), run_cost(table, run)
         done.append(TargetRun(run, kind, work, inside, cost, target.start_work))
@@ -113,19 +117,33 @@ def loops_from(
 
 def _write_logs(library: Library, board: str, runs: Sequence[TargetRun]) -> Path:
     """Replace the logs of the last session here. The user's files keep their names."""
-    folder = library.path / "logs" / board
+    folder, given = library.path / "logs" / board, library.table.problem.given
     manifest, logs = Manifest(folder, library.path / "results" / f"logs-{board}.json"), {}
     for index, each in enumerate(runs):
         extra: dict[str, list[list[object]]] = {
             "status": [[status.name for status in each.run.statuses]],
             "work": [["" if work is None else work for work in each.work]],
         }
-        content = log_text(library.table.problem, [each.run], extra).encode()
+        content = log_text(given, [each.run], extra | _unread(given, each.run)).encode()
         names = (f"run-{index:03}{f'-{k}' if k > 1 else ''}.csv" for k in itertools.count(1))
         logs[next(name for name in names if not manifest.is_foreign(name, content))] = content
     manifest.disown_edited()
     manifest.replace(logs)
     return folder
+
+
+def _unread(problem: Problem, run: Run) -> dict[str, list[list[object]]]:
+    """The columns of what the controller did not read: true states, and set-points."""
+    columns: dict[str, list[list[object]]] = {}
+    if problem.sensor:
+        columns |= {
+            f"true {s.name}": [x]
+            for s, x in zip(problem.states, run.states.T.tolist(), strict=True)
+        }
+    if problem.target and run.targets is not None:
+        pairs = zip(problem.target.signals, run.targets.T.tolist(), strict=True)
+        columns |= {f"target {signal.name}": [values] for signal, values in pairs}
+    return columns
 
 
 def _check_settings(runs: int, steps: int, seed: int, baud: int, timeout: float | None) -> None:

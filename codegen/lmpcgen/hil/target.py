@@ -114,7 +114,7 @@ class Target:
         return int(used) or None
 
     def _call(self, command: Command, x: Array) -> tuple[Array, Status]:
-        reply = self._change(command, self._packed("x", x, self._sources.n))
+        reply = self._change(command, self._packed("x", x, self._sources.readings))
         ticks, u, status = self._outcome(reply)
         self.work.append(self._work(ticks))
         return u, status

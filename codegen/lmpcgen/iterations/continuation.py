@@ -11,6 +11,7 @@ from lmpcgen.problem.model import Problem
 from lmpcgen.problem.record import to_record
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import load_table
+from lmpcgen.wiring.reduction import rescheduled
 
 # What the columns depend on, with its name in the problem file.
 _PLANT = {
@@ -27,11 +28,15 @@ _PLANT = {
     "goal_vertices": "goal.vertices",
     "x_op": "goal.state",
     "u_op": "goal.input",
+    "target": "[target]",
+    "sensor": "[sensor]",
+    "delay": "system.delay",
+    "rate": "input.rate",
 }
 
 
 def _changes(old: Problem, new: Problem, schedule: tuple[str, ...]) -> str:
-    before: dict[str, Any] = to_record(old)
+    before: dict[str, Any] = to_record(old.given)
     after: dict[str, Any] = to_record(new)
     changed = [name for key, name in _PLANT.items() if before.get(key) != after.get(key)]
     changed += [
@@ -47,7 +52,7 @@ def checkpoint(paths: list[Path], problem: Problem) -> Table:
     for table in map(load_table, paths):
         changes.append(_changes(table.problem, problem, fixed))
         if not changes[-1]:
-            return replace(table, problem=problem)
+            return replace(table, problem=rescheduled(table.problem, problem))
     raise InputError(
         f"cannot resume {paths[0]}: it was learned with a different {changes[0]}. "
         "Learn afresh without resume, or choose another output file."
@@ -67,9 +72,10 @@ def extended(table: Table, problem: Problem) -> Table:
             f"the table to start from was learned with a different {changed}, so its columns do "
             "not hold for this problem. Learn afresh."
         )
-    if (np.abs(learning.starts - problem.x_op) > table.scale).any():
+    plain = rescheduled(table.problem, problem)
+    if (np.abs(plain.learning.starts - plain.x_op) > table.scale).any():
         raise InputError(
             "learning.starts has a state outside the working box of the table to start from, "
             f"which spans {table.scale.tolist()} around the operating point. Learn afresh."
         )
-    return replace(table, problem=problem)
+    return replace(table, problem=plain)

@@ -66,6 +66,7 @@ def iterate(
         raise InputError(f"jobs must be a number of workers, or -1 for all cores, not {jobs!r}.")
     if not isinstance(problem, Problem):
         problem = load_problem(problem)
+    problem = problem.given
     base = None if start_from is None else extended(open_table(start_from), problem)
     if resume and progress.saved:
         table = checkpoint(progress.saved, problem)

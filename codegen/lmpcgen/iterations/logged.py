@@ -19,6 +19,8 @@ from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
 from lmpcgen.table.progress import Progress
 from lmpcgen.table.storage import open_table
+from lmpcgen.wiring.estimator import plain_log
+from lmpcgen.wiring.layer import layer_of
 
 _PASSES = 4  # each may open the way for states that the one before had to refuse
 # A rig logs nearly the same state many times. Within this share of the working box, a second safe
@@ -100,7 +102,7 @@ def learn_from_logs(
     """
     table = open_table(table)
     progress = Progress(output)
-    found = read_logs(logs, table.problem)
+    found = [plain_log(layer_of(table), log) for log in read_logs(logs, table.problem.given)]
     refused = [np.arange(len(log.states)) for log in found]
     for attempt in range(_PASSES):
         waiting = sum(map(len, refused))

@@ -26,18 +26,25 @@ from lmpcgen.support.files import PathLike
 from lmpcgen.support.grid import on_grid
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import open_table, save_table
+from lmpcgen.wiring.estimator import plain_log
+from lmpcgen.wiring.layer import layer_of
+from lmpcgen.wiring.plain import lifted
 
 
 @dataclass(frozen=True, eq=False)
 class IterationResult:
     """One run on the user's plant, a row per step. A lost measurement is a row of NaN."""
 
-    states: Array
+    states: Array  # or with a sensor, its readings
     inputs: Array  # one row fewer, if the last state was given
     statuses: tuple[Status, ...]
     cost: float
     violations: int  # measured states outside X
     log: LogReport
+
+    @property
+    def readings(self) -> Array:
+        return self.states
 
     @property
     def passed(self) -> bool:
@@ -88,6 +95,8 @@ class OnlineLearner:
         self._controller = self._make(self._table)
         self._steps: list[tuple[Array, Array, Status]] = []
         self._closed: list[IterationResult] = []
+        self._start: Array | None = None
+        self._target: Array | None = None
 
     @property
     def table(self) -> Table:
@@ -98,20 +107,40 @@ class OnlineLearner:
         """Bring a state (n values) into the safe set, on the model, or raise NoSolutionError."""
         self._require_closed("add_start")
         problem, x = self._table.problem, self._state(start, "start")
-        if not problem.X.excess(x) <= 0 or not (abs(x - problem.x_op) <= self._table.scale).all():
+        z = lifted(problem, x)
+        if (
+            not problem.given.X.excess(x) <= 0
+            or not (abs(z - problem.x_op) <= self._table.scale).all()
+        ):
             raise NoSolutionError(
                 f"start: {listed(x)} is outside [state], or farther from the operating point than "
-                f"this table can reach, {listed(self._table.scale)}. Move it, or add it to "
-                "learning.starts and learn afresh."
+                f"this table can reach, {listed(self._table.scale[: len(x)])}. Move it, or "
+                "add it to learning.starts and learn afresh."
             )
         learner = method_of(self._table).learner()
-        y = on_grid(learner.plant.frame.scaled_state(x))
+        y = on_grid(learner.plant.frame.scaled_state(z))
         if not learner.contains(y):
             self._adopt(recorded(learner, "first", learner.first_run(y)))
 
+    def start(self, x: ArrayLike) -> Status | None:
+        """Before an iteration's first step, as NAME_start, while the operating input is acting."""
+        self._require_closed("start")
+        self._start = self._state(x, "x")
+        return self._controller.start(self._start)
+
+    def set_target(self, r: ArrayLike) -> None:
+        """The set-point from now on, in this iteration and later ones."""
+        target = self._table.problem.target
+        if target is None:
+            raise InputError("set_target: the problem has no [target]. Add one, and learn afresh.")
+        values = _numbers(r, len(target.C), "r", "set-point")
+        if np.isfinite(values).all():
+            self._target = values
+            self._controller.set_target(values)
+
     def step(self, x: ArrayLike) -> tuple[Array, Status]:
         """The input (d values) and its status at the measured state x (n values), in user units."""
-        state = self._state(x, "x")
+        state = self._reading(x)
         u, status = self._controller.step(state.copy())
         self._steps.append((state, np.array(u, dtype=float), status))
         return u, status
@@ -121,20 +150,28 @@ class OnlineLearner:
         if not self._steps:
             raise InputError("the iteration has no step. Call step(x) before closing it.")
         measured, applied, statuses = zip(*self._steps, strict=True)
-        states = np.array([*measured, *([] if x is None else [self._state(x, "x")])])
+        states = np.array([*measured, *([] if x is None else [self._reading(x)])])
         inputs, table = np.array(applied), self._table
         number = 1 + sum(entry.kind == "online" for entry in table.history)
         log = log_of_arrays(states, inputs, f"iteration {number}")
         if not len(log.rows):
             raise InputError("the iteration has no finite state. Call discard_iteration().")
-        acted = log.rows[log.rows < len(inputs)]
-        cost = float(stage_costs(table, states[acted], inputs[acted]).sum()) if len(acted) else 0.0
+        given, read = table.problem.given, log.states
+        log = plain_log(layer_of(table), log, self._start)
+        # With a sensor, the plain state is all that is known of the true one.
+        known = log.states[:, : given.n] if given.sensor else read
+        acted = log.rows < len(inputs)
+        cost = (
+            float(stage_costs(table, known[acted], inputs[log.rows[acted]]).sum())
+            if acted.any()
+            else 0.0
+        )
 
         learner = method_of(table).learner()
         frame = learner.plant.frame
         refused = plan_backwards(learner, log.states, log.source)
         outcome = Outcome(frame.scaled_state(log.states[0]), cost / frame.cost)
-        violations = int(np.sum(table.problem.X.excess(log.states) > 0))
+        violations = int(np.sum(given.X.excess(known) > 0))
         report = report_on(table, log, refused)
         self._adopt(recorded(learner, "online", outcome))
         self._steps = []
@@ -145,12 +182,14 @@ class OnlineLearner:
         """Forget the steps since the last close, as after an aborted run."""
         self._steps = []
         self._controller.reset()
+        self._begin()
 
     def run_iteration(
         self, plant: Callable[[Array, Array], ArrayLike], start: ArrayLike, steps: int
     ) -> IterationResult:
         """One whole iteration on x+ = plant(x, u). No input is applied unless `start` is safe.
 
+        `plant` takes and returns the true state, and holds inputs back for any delay itself.
         If `plant` raises, the steps so far stay open, to be closed or discarded.
         """
         if not isinstance(steps, int | np.integer) or steps < 1:
@@ -158,9 +197,12 @@ class OnlineLearner:
         self._require_closed("run_iteration")
         self.add_start(start)
         x = self._state(start, "start")
+        given = self._table.problem.given
+        if self._table.problem.wiring:
+            self.start(x)
         for _ in range(steps):
-            x = self._state(plant(x, self.step(x)[0]), "what the plant returned")
-        return self.close_iteration(x)
+            x = self._state(plant(x, self.step(given.reading(x))[0]), "what the plant returned")
+        return self.close_iteration(given.reading(x))
 
     def save(self, path: PathLike) -> Path:
         """Write the table, ready for `generate`."""
@@ -169,10 +211,17 @@ class OnlineLearner:
     def save_log(self, path: PathLike) -> Path:
         """Write the closed iterations as a CSV log."""
         statuses = [[status.name for status in run.statuses] for run in self._closed]
-        return write_log(path, self._table.problem, self._closed, {"status": statuses})
+        return write_log(path, self._table.problem.given, self._closed, {"status": statuses})
 
     def _adopt(self, table: Table) -> None:
         self._controller, self._table = self._make(table), table
+        self._begin()
+
+    def _begin(self) -> None:
+        """With a fresh controller."""
+        self._start = None
+        if self._target is not None:
+            self._controller.set_target(self._target)
 
     def _require_closed(self, call: str) -> None:
         if self._steps:
@@ -181,11 +230,18 @@ class OnlineLearner:
             )
 
     def _state(self, x: ArrayLike, field: str) -> Array:
-        n = self._table.problem.n
-        try:
-            state = np.array(x, dtype=float).ravel()
-        except (TypeError, ValueError):
-            state = np.zeros(0)
-        if x is None or len(state) != n:
-            raise InputError(f"{field} is {repr(x)[:60]}. Give {n} numbers: one per state.")
-        return np.where(np.abs(state) < limits.INFINITE, state, np.nan)
+        return _numbers(x, self._table.problem.given.n, field, "state")
+
+    def _reading(self, x: ArrayLike) -> Array:
+        given = self._table.problem.given
+        return _numbers(x, len(given.readings), "x", "reading" if given.sensor else "state")
+
+
+def _numbers(values: ArrayLike, count: int, field: str, per: str) -> Array:
+    try:
+        found = np.array(values, dtype=float).ravel()
+    except (TypeError, ValueError):
+        found = np.zeros(0)
+    if values is None or len(found) != count:
+        raise InputError(f"{field} is {repr(values)[:60]}. Give {count} numbers: one per {per}.")
+    return np.where(np.abs(found) < limits.INFINITE, found, np.nan)

@@ -27,7 +27,7 @@ def remedies(refusal: NoSolutionError, problem: Problem, works: Callable[[Proble
     if not refusal.final and (setting := first(_settings(problem))):
         return setting
     found = first(_less_disturbance(refusal, problem)) + first(_wider(refusal, problem))
-    found += first(_nearer(refusal, problem))
+    found += first(_nearer(refusal, problem)) + first(_better_wired(refusal, problem))
     return found + (
         "" if refusal.start is not None and refusal.final else first(_no_margin(problem))
     )
@@ -68,6 +68,27 @@ def _less_disturbance(refusal: Refusal, problem: Problem) -> Trials:
         W = problem.W.mapped(share * np.eye(problem.n))
         text = f"Only about {share:.2g} of W would fit, as with a better model or sensor."
         yield text, replace(problem, W=W)
+
+
+def _better_wired(refusal: Refusal, problem: Problem) -> Trials:
+    sensor = problem.sensor
+    if refusal.final or not (refusal.sections or refusal.start is not None):
+        return
+    if sensor and sensor.L is not None:
+        yield (
+            "It works if you leave sensor.L out.",
+            replace(problem, sensor=replace(sensor, L=None)),
+        )
+    for share in (0.5, 0.1):
+        if sensor and sensor.V.extent.any():
+            finer = replace(sensor, V=sensor.V.mapped(share * np.eye(len(sensor.C))))
+            yield f"It works with {share:g} of the sensor's error.", replace(problem, sensor=finer)
+        if problem.delay:
+            delay = int(share * problem.delay)
+            yield f"It works with a delay of {delay}.", replace(problem, delay=delay)
+        if problem.rate is not None:
+            faster = replace(problem, rate=problem.rate / share)
+            yield f"It works with {1 / share:g} times input.rate.", faster
 
 
 def _wider(refusal: Refusal, problem: Problem) -> Trials:

@@ -34,12 +34,21 @@ class Function:
     body: str  # an expression, in the terms of templates/runtime/supervisor.h
     command: int | None = None  # on the HIL link, where released numbers keep their meaning
     changes_workspace: bool = True
+    wired: bool = False  # templates/runtime/wiring.h stands between it and the supervisor
     needs: Literal["target", "native back end"] | None = None  # or the library lacks it
 
     def prototype(self, library: str) -> str:
         returns = f"{library}_status" if self.returns == "status" else self.returns
         parameters = self._declared(f"{library}_workspace", f"{library}_real")
         return f"{returns} {library}_{self.name}({parameters})"
+
+    def plain_prototype(self, library: str) -> str:
+        """Of the function behind the wiring."""
+        return self.prototype(library).replace(f" {library}_{self.name}(", f" plain_{self.name}(")
+
+    @property
+    def arguments(self) -> str:
+        return ", ".join(["ws", *(parameter.name for parameter in self.parameters)])
 
     def probe(self, real: str) -> str:
         """The prototype of its wrapper, whose name and types are the same for every library."""
@@ -61,6 +70,7 @@ FUNCTIONS = (
         "Call once before the first step, and again whenever the loop was interrupted.",
         "init_supervisor(ws)",
         command=1,
+        wired=True,
     ),
     Function(
         "start",
@@ -70,6 +80,7 @@ FUNCTIONS = (
         "Finds the first plan, whatever the budget, and says whether x is served.",
         "start_loop(ws, x, u)",
         command=7,
+        wired=True,
     ),
     Function(
         "step",
@@ -78,6 +89,7 @@ FUNCTIONS = (
         "One sample: reads x[NY] and writes u[NU]. Whatever the status, u is finite and inside U.",
         "supervise(ws, x, u, HAS_OPTIMISER)",
         command=4,
+        wired=True,
     ),
     Function(
         "safe_policy",
@@ -86,6 +98,7 @@ FUNCTIONS = (
         "The same with no optimiser. It may take any sample in place of NAME_step.",
         "supervise_safely(ws, x, u)",
         command=5,
+        wired=True,
     ),
     Function(
         "filter",
@@ -94,6 +107,7 @@ FUNCTIONS = (
         "A step for your own controller: u is wanted[NU] if that keeps the guarantee (OK), and "
         "otherwise a safe input near it (FALLBACK). It may take any sample in place of NAME_step.",
         "supervise_wanted(ws, x, wanted, u)",
+        wired=True,
         needs="native back end",
     ),
     Function(

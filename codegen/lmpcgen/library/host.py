@@ -27,6 +27,7 @@ class HostController:
 
     `prelude` is C to go before the library's source, and `postlude` C to follow it, where its
     static functions are in reach. `declarations` describes the functions of both to cffi.
+    With `plain`, calls go past the wiring, to the controller of the plain problem.
     """
 
     def __init__(
@@ -37,14 +38,17 @@ class HostController:
         prelude: str = "",
         postlude: str = "",
         declarations: str = "",
+        plain: bool = False,
     ) -> None:
         self.library = open_library(library)
-        problem = self.library.table.problem
-        self.ffi, self.lib = _load(self.library, prelude, postlude, declarations)
-        if self.lib.probe_sizes() != problem.n * 256 + problem.d:
+        given = self.library.table.problem.given
+        self._problem = problem = self.library.table.problem if plain else given
+        plain = plain and (self.library.source_folder / "lmpc" / "wiring.h").exists()
+        self.ffi, self.lib = _load(self.library, prelude, postlude, declarations, plain)
+        if self.lib.probe_sizes() != given.n * 256 + given.d:
             raise CheckError(f"{self.library.path}: the header and table.npz differ in size.")
         self.workspace = self.ffi.new("double[]", self.lib.probe_workspace_size() // 8 + 1)
-        self._x = np.zeros(problem.n, dtype=self.library.precision)
+        self._x = np.zeros(len(problem.readings), dtype=self.library.precision)
         self._u = np.zeros(problem.d, dtype=self.library.precision)
         self._arguments = self.workspace, self.pointer(self._x), self.pointer(self._u)
         self._entry = getattr(self.lib, f"probe_{entry}")
@@ -67,15 +71,19 @@ class HostController:
 
         u (d values) is the input that is acting, by default the operating point's.
         """
-        _fill(self._u, self.library.table.problem.u_op if u is None else u, "u", "inputs")
+        _fill(self._u, self._problem.u_op if u is None else u, "u", "inputs")
         if "start" in self._functions:
-            return self._call(self.lib.probe_start, x)[1]
+            state = np.zeros(self._problem.n, self.library.precision)
+            _fill(state, x, "x", "states")
+            return Status(
+                self.lib.probe_start(self.workspace, self.pointer(state), self._arguments[2])
+            )
         status = self.step(x)[1]  # in a library of an earlier release, the first step does the work
         self.reset()
         return min(status, Status.OK)
 
     def step(self, x: Array) -> tuple[Array, Status]:
-        """The input (d values) and its status for the state x (n values), in the user's units."""
+        """The input (d values) and its status for x, the state or the sensor's readings."""
         return self._call(self._entry, x)
 
     def safe_policy(self, x: Array) -> tuple[Array, Status]:
@@ -85,7 +93,7 @@ class HostController:
     def filter(self, x: Array, wanted: Array) -> tuple[Array, Status]:
         """As `step`, but u is `wanted` (d values) if that is safe, and else an input near it."""
         function, asked = self._offered("filter"), self._u.copy()
-        _fill(self._x, x, "x", "states")
+        self._read(x)
         _fill(asked, wanted, "wanted", "inputs")
         ws, sample, u = self._arguments
         status = Status(function(ws, sample, self.pointer(asked), u))
@@ -108,6 +116,9 @@ class HostController:
         """Whether the disturbance between the last two steps left W."""
         return bool(self.lib.probe_disturbance_exceeded(self.workspace))
 
+    def _read(self, x: Array) -> None:
+        _fill(self._x, x, *(("y", "readings") if self._problem.sensor else ("x", "states")))
+
     def _offered(self, name: str) -> Any:
         if name not in self._functions:
             needs = {"filter": "the native back end", "set_target": "a [target] in its problem"}
@@ -115,7 +126,7 @@ class HostController:
         return getattr(self.lib, f"probe_{name}")
 
     def _call(self, function: Any, x: Array) -> tuple[Array, Status]:
-        _fill(self._x, x, "x", "states")
+        self._read(x)
         status = Status(function(*self._arguments))
         return self._u.astype(float), status
 
@@ -131,7 +142,9 @@ def _real(library: Library) -> str:
     return "float" if library.precision == "float32" else "double"
 
 
-def _load(library: Library, prelude: str, postlude: str, declarations: str) -> tuple[Any, Any]:
+def _load(
+    library: Library, prelude: str, postlude: str, declarations: str, plain: bool
+) -> tuple[Any, Any]:
     from cffi import FFI
 
     name, functions = library.name, list(library.functions.values())
@@ -143,6 +156,7 @@ def _load(library: Library, prelude: str, postlude: str, declarations: str) -> t
         NAME=name.upper(),
         prelude=prelude,
         postlude=postlude,
+        plain=plain,
     )
     digest = hashlib.sha256((probe + declarations).encode())
     for path in sorted(library.source_folder.rglob("*")):

@@ -29,6 +29,7 @@ from lmpcgen.methods.vertex.limits import (
 from lmpcgen.methods.vertex.method import VertexMethod
 from lmpcgen.problem.model import Problem
 from lmpcgen.table.model import Table
+from lmpcgen.wiring.reduction import reduced, reword
 
 _METHODS: dict[str, type[Method]] = {"vertex": VertexMethod, "tube": TubeMethod}
 _MARGINS: dict[str, MarginRule] = {"vertex": default_margin, "tube": tube_margin}
@@ -48,14 +49,16 @@ def first_table(problem: Problem, then: Callable[[Table], Table] = lambda table:
 
     def works(changed: Problem) -> bool:
         try:
-            _first_success(islice(_attempts(changed), 2), then)
+            _first_success(islice(_attempts(reduced(changed)), 2), then)
         except InputError:
             return False
         return True
 
+    plain = problem
     try:
-        return _first_success(_attempts(problem), then)
+        return _first_success(_attempts(plain := reduced(problem)), then)
     except NoSolutionError as refusal:
+        reword(refusal, plain)
         raise NoSolutionError(f"{refusal}{remedies(refusal, problem, works)}") from refusal
 
 

@@ -10,12 +10,16 @@ from numpy.typing import ArrayLike
 from lmpcgen.errors import InputError
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.interface import Place
+from lmpcgen.methods.queries import start_reach
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
 Starts = Literal["vertices", "edges", "interior", "boundary", "mixed"]
 _MIXED: tuple[Place, ...] = ("vertices", "edges", "interior", "boundary")
 _UNGUARDED_INSET = 1e-6  # a few roundings of float32
+_NUDGE = 1e-6  # of the working box: gives a direction to a state that has none
+_BEYOND = 1.2  # times the limits: how far set-points are drawn
+_CHANGES = 3  # set-points in a schedule
 
 
 def sample_states(
@@ -38,17 +42,56 @@ def sample_states(
     return np.vstack([table.problem.learning.starts[:from_task], drawn])[:count]
 
 
+def sample_starts(
+    table: Table,
+    count: int,
+    rng: np.random.Generator,
+    where: Place | Sequence[Place] = "interior",
+    *,
+    from_task: int = 0,
+) -> Array:
+    """The same as true states of the user's problem, while the operating input is acting."""
+    if table.problem.wiring is None:
+        return sample_states(table, count, rng, where, from_task=from_task)
+    given, plain = table.problem.given, sample_states(table, count, rng, where) - table.problem.x_op
+    plain += _NUDGE * table.scale * rng.normal(size=plain.shape)
+    depth = np.minimum(1 / method_of(table).safe_reach(plain / table.scale), 1.0)
+    rays = plain[:, : given.n]
+    drawn = given.x_op + rays * (depth * start_reach(table, rays))[:, None]
+    return np.vstack([given.learning.starts[:from_task], drawn])[:count]
+
+
+def set_points(table: Table, count: int, rng: np.random.Generator) -> Array:
+    """Rows of set-points, of which some are out of reach. They are empty without a [target]."""
+    given = table.problem.given
+    C = given.target.C if given.target else np.zeros((0, given.n))
+    unit = table.scale[: given.n]
+    lower, upper = given.X.bounds()
+    lower, upper = np.maximum(lower, given.x_op - unit), np.minimum(upper, given.x_op + unit)
+    states = (lower + upper) / 2 + (upper - lower) / 2 * rng.uniform(
+        -1, 1, (count, given.n)
+    ) * _BEYOND
+    return np.asarray(states @ C.T)
+
+
+def schedule(table: Table, steps: int, rng: np.random.Generator) -> Array | None:
+    """A set-point for each step, which changes a few times. None without a [target]."""
+    if table.problem.target is None:
+        return None
+    return set_points(table, _CHANGES, rng)[np.arange(steps) * _CHANGES // steps]
+
+
 def choose_starts(
     table: Table, starts: Starts | ArrayLike, count: int, rng: np.random.Generator
 ) -> Array:
     """`count` states, as the user asks: drawn from a place, or the given ones in turn."""
     if not isinstance(starts, str):
-        given = _rows(starts, table.problem.n)
+        given = _rows(starts, table.problem.given.n)
         return given[np.arange(count) % len(given)]
     if starts not in get_args(Starts):
         known = ", ".join(get_args(Starts))
         raise InputError(f"starts: {starts!r} is not known. Give rows of states, or: {known}.")
-    return sample_states(table, count, rng, [p for p in _MIXED if starts in (p, "mixed")])
+    return sample_starts(table, count, rng, [p for p in _MIXED if starts in (p, "mixed")])
 
 
 def _rows(starts: ArrayLike, n: int) -> Array:

@@ -12,12 +12,14 @@ from lmpcgen.crosscheck.integrity import check_constants, check_files
 from lmpcgen.crosscheck.loops import Judged, close_loops
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.crosscheck.result import CheckResult, Tally
+from lmpcgen.crosscheck.wiring import compare_wiring
 from lmpcgen.errors import CheckError
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.methods.choice import method_of
-from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.starts import sample_starts, sample_states, set_points
 from lmpcgen.support.files import PathLike
 from lmpcgen.support.progress import track
+from lmpcgen.wiring.layer import layer_of
 
 _PER_PLACE = 8
 _JUDGED_RUNS, _JUDGED_STEPS = 3, 8
@@ -66,7 +68,11 @@ def _tallies(library: Library, is_current: bool, rng: np.random.Generator) -> li
     close_loops(conduct, conduct.probe, [c for c in shuffled if c.inside][:runs], steps, rng)
     conduct.try_bad_states()
     if isinstance(conduct, Comparison):
-        return tallies + _compare(conduct, shuffled, rng)
+        tallies += _compare(conduct, shuffled, rng)
+        if layer := layer_of(table):
+            starts = sample_starts(table, max(runs // 4, 2), rng, ("boundary", "interior"))
+            tallies.append(compare_wiring(library, layer, starts, set_points(table, 16, rng), rng))
+        return tallies
     return [*tallies, conduct.statuses, conduct.constraints]
 
 

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from lmpcgen.certificate.certify import certify
 from lmpcgen.control.plant import plant_of
 from lmpcgen.emit.emission import Options
@@ -17,8 +19,9 @@ from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
-from lmpcgen.methods.queries import thin
+from lmpcgen.methods.queries import start_reach, thin
 from lmpcgen.problem.names import check_name
+from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
 from lmpcgen.table.model import Table
 from lmpcgen.table.storage import open_table, table_bytes
@@ -76,12 +79,23 @@ def generate(
     if flash_budget is not None:
         note = f"{columns} of {size} columns fit in {flash_budget} bytes of flash."
         library = replace(library, notes=(note, *library.notes))
-    files |= package_files(library, full.problem, full.X[:, full.J.argmax()])
+    files |= package_files(library, full.problem.given, _example_start(full))
     proof = _prove(library, files) if library.certified else None
     write_library(library, files)
     if proof is not None:
         library.record("certify", proof)
     return library
+
+
+def _example_start(table: Table) -> Array:
+    """The costliest column, or for a wired loop a start in its direction."""
+    start, given = table.X[:, table.J.argmax()], table.problem.given
+    if table.problem.wiring is None:
+        return start
+    ray = start[: given.n] - given.x_op
+    return np.asarray(
+        given.x_op + ray * (0.9 * start_reach(table, ray[None])[0] if ray.any() else 0)
+    )
 
 
 def _assemble(

@@ -16,15 +16,14 @@ from lmpcgen.errors import InputError, LmpcgenError, MissingToolError
 from lmpcgen.hil.bench import run_hil
 from lmpcgen.iterations.learn import learn
 from lmpcgen.library.folder import Library
-from lmpcgen.methods.queries import q_function
-from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.queries import q_function, run_length
+from lmpcgen.methods.starts import sample_starts
 from lmpcgen.pipeline.check import check
 from lmpcgen.pipeline.result import RunResult
 from lmpcgen.pipeline.sizing import Sized, size_library
 from lmpcgen.problem.file import load_problem
 from lmpcgen.problem.model import Problem
 from lmpcgen.report.contents import LEARNED, Contents, Setback, forget_run, save_run
-from lmpcgen.report.loops import run_length
 from lmpcgen.report.page import PAGE, write_page
 from lmpcgen.support import tools
 from lmpcgen.support.arrays import Array
@@ -98,10 +97,10 @@ def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
 def _common_starts(libraries: list[Library], count: int) -> Array:
     """The task's starts, then others that are inside every library's safe set."""
     smallest = min((library.table for library in libraries), key=lambda table: table.columns)
-    starts = sample_states(smallest, count, np.random.default_rng(0), from_task=count // 2)
+    starts = sample_starts(smallest, count, np.random.default_rng(0), from_task=count // 2)
     for library in libraries:
         starts = starts[np.isfinite(q_function(library.table, starts))]
-    return starts if len(starts) else smallest.problem.x_op[None]
+    return starts if len(starts) else smallest.problem.given.x_op[None]
 
 
 def _price(library: Library, starts: Array, steps: int) -> None:

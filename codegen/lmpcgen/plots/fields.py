@@ -26,10 +26,10 @@ def q_function(
     table: Table, ax: Axes | None = None, *, states: Sequence[int] | None = None
 ) -> Axes:
     """The learned cost-to-go Q. States that are not shown are at the operating point."""
-    shown, ax = canvas.chosen_states(table.problem, states), canvas.axis(ax)
+    shown, ax = canvas.chosen_states(table.problem.given, states), canvas.axis(ax)
     mesh = _mesh(table, shown, quick=method_of(table).is_explicit)
     values = queries.q_function(table, _rows(mesh)).reshape(mesh.shape[:2])
-    canvas.label_states(ax, table.problem, shown)
+    canvas.label_states(ax, table.problem.given, shown)
     if len(shown) == 1:
         return _curve(ax, mesh[..., shown[0]], values, "Q")
     if _is_flat(mesh, shown):
@@ -58,7 +58,7 @@ def policy(
     States that are not shown are at the operating point, and every step is a first step.
     """
     table = source.table if isinstance(source, Library) else source
-    problem = table.problem
+    problem = table.problem.given
     shown, index = (
         canvas.chosen_states(problem, states),
         canvas.checked_index("input", input, problem.d),
@@ -87,14 +87,22 @@ def policy(
 
 
 def _inputs(source: Table | Library, states: Array) -> Array:
-    if isinstance(source, Table):
+    table = source.table if isinstance(source, Library) else source
+    if isinstance(source, Table) and table.problem.wiring is None:
         method = method_of(source)
         frame = method.plant.frame
         return frame.user_input(method.safe_inputs(frame.scaled_state(states)))
-    controller, inputs = HostController(source), []
+    controller = (
+        HostController(source)
+        if isinstance(source, Library)
+        else queries.reference_controller(table, "safe")
+    )
+    inputs = []
     for x in states:
         controller.reset()
-        inputs.append(controller.step(x)[0])
+        if table.problem.wiring:
+            controller.start(x)
+        inputs.append(controller.step(table.problem.given.reading(x))[0])
     return np.array(inputs)
 
 
@@ -123,5 +131,5 @@ def _curve(ax: Axes, x: Array, values: Array, name: str) -> Axes:
 def _framed(ax: Axes, table: Table, shown: list[int], mesh: Array) -> Axes:
     edge = mesh[-1][:, shown]
     ax.plot(*edge.T, color=canvas.GREY, linewidth=0.6)
-    canvas.draw_constraints(ax, table.problem, shown, edge)
+    canvas.draw_constraints(ax, table.problem.given, shown, edge)
     return ax

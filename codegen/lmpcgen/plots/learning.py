@@ -24,7 +24,7 @@ def safe_set(table: Table, ax: Axes | None = None, *, states: Sequence[int] | No
 
     A table records its earlier sets in its first two states. In others, the last alone is drawn.
     """
-    problem = table.problem
+    problem = table.problem.given
     shown, ax = canvas.chosen_states(problem, states), canvas.axis(ax)
     final, goal = safe_shadow(table, shown), goal_shadow(table, shown)
     outlines = {

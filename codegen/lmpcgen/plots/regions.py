@@ -4,6 +4,7 @@ import numpy as np
 
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.queries import start_reach
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
@@ -25,23 +26,23 @@ def cut(table: Table, states: list[int], rays: int, rings: int) -> Array:
     Its shape is rings x rays x n, from the operating point outwards. The last ray repeats the
     first. Along one state there are two rays, the negative one first.
     """
-    x_op, unit = table.problem.x_op, table.scale[states]
+    x_op, unit = table.problem.given.x_op, table.scale[states]
     if len(states) == 1:
         plane = np.array([[-1.0], [1.0]])
     else:  # evenly around the shadow, however slender that is
         offsets = (safe_shadow(table, states) - x_op[states]) / unit
         _, sizes, axes = np.linalg.svd(np.vstack([offsets, np.zeros((2, 2))]), full_matrices=False)
         plane = _circle(rays) * np.maximum(sizes / (sizes[0] or 1.0), 1e-3) @ axes
-    directions = np.zeros((len(plane), table.problem.n))
-    directions[:, states] = plane
-    edge = directions * method_of(table).safe_reach(directions)[:, None] * table.scale
+    directions = np.zeros((len(plane), table.problem.given.n))
+    directions[:, states] = plane * unit
+    edge = directions * start_reach(table, directions)[:, None]
     if len(states) == 2:
         edge = np.vstack([edge, edge[:1]])
     return np.asarray(x_op + np.linspace(0, _INSIDE, rings)[:, None, None] * edge)
 
 
 def _outline(table: Table, points: Array, states: list[int]) -> Array:
-    unit, centre = table.scale[states], table.problem.x_op[states]
+    unit, centre = table.scale[states], table.problem.given.x_op[states]
     corners = Hull.of(points).vertices
     offsets = corners - corners.mean(axis=0)
     order = offsets[:, 0] if len(states) == 1 else np.arctan2(offsets[:, 1], offsets[:, 0])

@@ -11,7 +11,11 @@ from lmpcgen.control.simulation import Run, Status
 from lmpcgen.errors import InputError
 from lmpcgen.plots import canvas
 from lmpcgen.plots.regions import goal_shadow, safe_shadow
+from lmpcgen.problem.model import Problem, Signal
+from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
+from lmpcgen.wiring.estimator import estimates
+from lmpcgen.wiring.layer import layer_of
 
 if TYPE_CHECKING:
     from lmpcgen.hil.result import HilResult
@@ -25,7 +29,7 @@ def trajectories(
     states: Sequence[int] | None = None,
 ) -> Axes:
     """Runs in the plane of two states, over the safe set. One state alone is against time."""
-    problem, runs = table.problem, list(runs)
+    problem, runs = table.problem.given, list(runs)
     shown = canvas.chosen_states(problem, states)
     if len(shown) == 1:
         return time_series(table, runs, ax, state=shown[0])
@@ -52,7 +56,7 @@ def time_series(
     input: int | None = None,
 ) -> Axes:
     """One state (by default the first) or one input against time, between its bounds."""
-    problem, runs = table.problem, list(runs)
+    problem, runs = table.problem.given, list(runs)
     if input is None:
         index = canvas.checked_index("state", state or 0, problem.n)
         signals, region, centre = problem.states, problem.X, problem.x_op
@@ -68,7 +72,43 @@ def time_series(
         ax.plot(times, values, drawstyle=shape, **_style(run, len(runs)))
     canvas.draw_bounds(ax, region, index, np.concatenate([[], *series]), centre[index])
     ax.set_ylabel(canvas.label(signals[index]))
-    if problem.dt:
+    return _against_time(ax, problem.dt)
+
+
+def tracking(table: Table, run: Run, ax: Axes | None = None, *, state: int = 0) -> Axes:
+    """One state of one run against time, with its limits, its estimate and its set-point.
+
+    An index past the states is that of a target which is a mix of them.
+    """
+    problem, layer, ax = table.problem.given, layer_of(table), canvas.axis(ax)
+    signals = tracked_signals(problem)
+    signal, row = signals[canvas.checked_index("state", state, len(signals))]
+    times = np.arange(len(run.states)) * (problem.dt or 1)
+    if problem.target and run.targets is not None:
+        for wanted in run.targets.T[(problem.target.C == row).all(axis=1)]:
+            ax.step(times[:-1], wanted, where="post", color=canvas.GREY, lw=1, label="target")
+    ax.plot(times, run.states @ row, color=canvas.BLUE, lw=1.6, label="true")
+    if problem.sensor and layer:
+        known = estimates(layer, run.states[0], run.readings, run.inputs) @ row
+        ax.plot(times[:-1], known, color=canvas.ORANGE, lw=0.8, label="estimate")
+    if state < problem.n:
+        canvas.draw_bounds(ax, problem.X, state, run.states[:, state], problem.x_op[state])
+    ax.set_ylabel(canvas.label(signal))
+    canvas.legend(ax)
+    return _against_time(ax, problem.dt)
+
+
+def tracked_signals(problem: Problem) -> list[tuple[Signal, Array]]:
+    """The states, then the other targets, each with its row."""
+    found = list(zip(problem.states, np.eye(problem.n), strict=True))
+    targets = zip(problem.target.signals, problem.target.C, strict=True) if problem.target else ()
+    return found + [
+        pair for pair in targets if not (pair[1] == np.eye(problem.n)).all(axis=1).any()
+    ]
+
+
+def _against_time(ax: Axes, dt: float | None) -> Axes:
+    if dt:
         ax.set_xlabel("time [s]")
     else:
         canvas.count_along_x(ax, "step")

@@ -17,11 +17,14 @@ Choice = TypeVar("Choice", bound=str)
 
 _SET = ("lower", "upper", "H", "h", "vertices")
 KEYS = {
-    "": ("name", "system", "disturbance", "state", "input", "cost", "goal", "learning", "target"),
-    "system": ("A", "B", "Ac", "Bc", "dt", "offset", "file"),
+    "": (
+        *("name", "system", "disturbance", "state", "input", "cost", "goal", "learning"),
+        *("target", "sensor"),
+    ),
+    "system": ("A", "B", "Ac", "Bc", "dt", "offset", "delay", "file"),
     "disturbance": (*_SET, "E", "Ec"),
     "state": (*_SET, "names", "units"),
-    "input": (*_SET, "names", "units"),
+    "input": (*_SET, "rate", "names", "units"),
     "cost": ("Q", "R", "distance"),
     "goal": ("K", "vertices", "state", "input"),
     "learning": (
@@ -29,6 +32,7 @@ KEYS = {
         *("method", "margin", "seed", "first"),
     ),
     "target": ("C", "offset_free", "names", "units"),
+    "sensor": (*_SET, "E", "C", "L", "start_error", "names", "units"),
     "learning.first": ("horizon", "Q", "R"),
 }
 # What other tools call the same things.
@@ -42,6 +46,9 @@ _SYNONYMS = {
     "system": "model plant dynamics",
     "disturbance": "w noise",
     "target": "reference setpoint set_point tracking",
+    "sensor": "output outputs measurement observer",
+    "rate": "slew slew_rate du du_max delta_u",
+    "delay": "dead_time deadtime latency",
     "state": "x",
     "input": "u control",
 }

@@ -1,4 +1,4 @@
-"""A problem's logs: a row per sample, with the state and the input applied in it."""
+"""A problem's logs: a row per sample, with what was read and the input returned in it."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ from lmpcgen.logs.log import Log, log_of_arrays, read_file
 from lmpcgen.logs.titles import Request, Wanted, key_of
 from lmpcgen.problem import limits
 from lmpcgen.problem.model import Problem
+from lmpcgen.problem.signals import numbered
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike, write_atomically
 
@@ -24,7 +25,7 @@ Extra = Mapping[str, Sequence[Sequence[object]]]
 
 class Trajectory(Protocol):
     @property
-    def states(self) -> Array: ...
+    def readings(self) -> Array: ...
 
     @property
     def inputs(self) -> Array: ...
@@ -39,19 +40,20 @@ def write_log(
 def log_text(problem: Problem, runs: Sequence[Trajectory], extra: Extra | None = None) -> str:
     """Runs with every digit. `extra` maps a column's title to each run's values per step."""
     extra = extra or {}
-    titles = [signal.name for signal in (*problem.states, *problem.inputs)]
+    titles = [signal.name for signal in (*problem.readings, *problem.inputs)]
     keys = {key_of(title) for title in titles}
     others = [
         f"log {title}" if key_of(title) in keys else title for title in ("run", "step", *extra)
     ]
     # A spreadsheet would run a title such as "=1+1", and a reader could not tell twins apart.
     if len(keys) < len(titles) or not all(title[0].isalpha() for title in titles):
-        titles = [*(f"x{k}" for k in range(problem.n)), *(f"u{k}" for k in range(problem.d))]
+        read = numbered("y" if problem.sensor else "x", len(problem.readings))
+        titles = [signal.name for signal in (*read, *numbered("u", problem.d))]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*others[:2], *titles, *others[2:]])
     for index, run in enumerate(runs):
-        for k, state in enumerate(run.states.tolist()):
+        for k, state in enumerate(run.readings.tolist()):
             applied = run.inputs[k].tolist() if k < len(run.inputs) else [""] * problem.d
             more = [runs_[index][k] if k < len(runs_[index]) else "" for runs_ in extra.values()]
             writer.writerow([index, k, *state, *applied, *more])
@@ -82,7 +84,7 @@ def listed_logs(logs: Any) -> list[Any]:
 def read_log(path: PathLike, problem: Problem) -> Log:
     states, inputs = (
         tuple(Wanted(signal.name, signal.unit) for signal in signals)
-        for signals in (problem.states, problem.inputs)
+        for signals in (problem.readings, problem.inputs)
     )
     return read_file(path, Request(states, inputs, problem.dt))
 
@@ -94,7 +96,7 @@ def _is_one(logs: object) -> bool:
 
 
 def _from_arrays(pair: Any, problem: Problem, source: str) -> Log:
-    n, d = problem.n, problem.d
+    n, d = len(problem.readings), problem.d
     wrong = InputError(
         f"{source} must be a pair (states, inputs) of finite numbers with a row per step: "
         f"{n} columns of states, and {d} of inputs in as many rows or one fewer."

@@ -23,9 +23,12 @@ def make_problem(
     Bc: ArrayLike | None = None,
     dt: float | None = None,
     offset: ArrayLike | None = None,
+    delay: int = 0,
     disturbance: SetLike | None = None,
     state: SetLike | None = None,
     input: SetLike | None = None,
+    rate: ArrayLike | None = None,
+    sensor: ArrayLike | Mapping[str, Any] | None = None,
     target: ArrayLike | Mapping[str, Any] | None = None,
     Q: ArrayLike | None = None,
     R: ArrayLike | None = None,
@@ -49,14 +52,16 @@ def make_problem(
     Each keyword means what the problem file's key of that name does, and has the same default.
     In place of A and B, give a python-control or SciPy state-space object, or Ac, Bc and dt.
     `disturbance`, `state` and `input` are each a pair (lower, upper), or a dict with the keys of
-    that section: lower, upper, H, h, vertices, and E or Ec, or names and units. `target` is its
-    section as a dict, or its C alone.
+    that section: lower, upper, H, h, vertices, and E or Ec, or names and units. `sensor` and
+    `target` are each a dict of that section, or its C alone. `rate` is input.rate.
 
     Raises InputError, which names the field and the remedy.
     """
     system = {"A": A, "B": B, "Ac": Ac, "Bc": Bc, "dt": dt}
     sets = {"disturbance": disturbance, "state": state, "input": input}
     sections = {title: _section(title, given) for title, given in sets.items()}
+    if rate is not None:
+        sections["input"]["rate"] = rate
     if hasattr(A, "dt"):
         if not (B is None and Ac is None and Bc is None):
             raise InputError(
@@ -69,8 +74,9 @@ def make_problem(
                 sections[title].setdefault("names", labels)
     document = {
         "name": name,
-        "system": system | {"offset": offset},
+        "system": system | {"offset": offset, "delay": delay},
         **sections,
+        "sensor": _outputs(sensor),
         "target": _outputs(target),
         "cost": {"Q": Q, "R": R, "distance": distance},
         "goal": {"K": K, "vertices": goal_vertices, "state": goal_state, "input": goal_input},

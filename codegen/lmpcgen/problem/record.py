@@ -12,16 +12,23 @@ import numpy as np
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.problem import limits
-from lmpcgen.problem.model import FirstController, Problem, Schedule, Signal, Target
+from lmpcgen.problem.model import FirstController, Problem, Schedule, Sensor, Signal, Target, Wiring
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.arrays import Array
+
+_OPTIONAL = ("offset", "target", "sensor", "delay", "rate", "Ac", "wiring")
 
 
 def to_record(problem: Problem) -> dict[str, Any]:
     record: dict[str, Any] = plain(asdict(problem))
+    if problem.rate is not None:
+        record["rate"] = [rate if np.isfinite(rate) else None for rate in record["rate"]]
+    if problem.wiring:
+        record["wiring"]["given"] = to_record(problem.given)
+    if not problem.offset.any():
+        record["offset"] = None
     # Keys that say nothing are left out, so that a table from before them keeps its bytes.
-    unused = {"offset": not problem.offset.any(), "target": problem.target is None}
-    return {key: value for key, value in record.items() if not unused.get(key)}
+    return {key: value for key, value in record.items() if value or key not in _OPTIONAL}
 
 
 def plain(value: Any) -> Any:
@@ -37,9 +44,10 @@ def from_record(record: dict[str, Any]) -> Problem:
     """Raises ValueError, KeyError or TypeError on anything that `to_record` cannot have made."""
     n, d = len(record["states"]), len(record["inputs"])
     W, learning, first = record["W"], record["learning"], record["learning"]["first"]
-    p = len(W["lower"])
+    delay, rate = int(record.get("delay", 0)), record.get("rate")
     if not (
-        min(n, d, p) >= 1
+        min(n, d, len(W["lower"])) >= 1
+        and 0 <= delay <= limits.DELAY
         and 1 <= learning["horizon"] <= limits.HORIZON
         and record["distance"] in ("squared", "euclidean")
         and learning["method"] in ("auto", "vertex", "tube")
@@ -51,12 +59,7 @@ def from_record(record: dict[str, Any]) -> Problem:
         B=shaped(record["B"], n, d),
         offset=shaped(record.get("offset", np.zeros(n)), n),
         dt=None if record["dt"] is None else float(record["dt"]),
-        W=Polytope(
-            shaped(W["E"], n, p),
-            shaped(W["lower"], p),
-            shaped(W["upper"], p),
-            _optional(W["corners"], -1, p),
-        ),
+        W=_polytope(W, n),
         X=_halfspaces(record["X"], n),
         U=_halfspaces(record["U"], d),
         Q=shaped(record["Q"], n, n),
@@ -85,6 +88,12 @@ def from_record(record: dict[str, Any]) -> Problem:
         ),
         notes=tuple(map(str, record["notes"])),
         target=_target(record["target"], n) if "target" in record else None,
+        sensor=_sensor(record["sensor"], n) if "sensor" in record else None,
+        delay=delay,
+        rate=rate
+        and np.array([np.inf if each is None else float(each) for each in rate]).reshape(d),
+        Ac=_optional(record.get("Ac"), n, n),
+        wiring=_wiring(record["wiring"], n) if "wiring" in record else None,
     )
 
 
@@ -110,6 +119,34 @@ def _signals(records: list[dict[str, Any]]) -> tuple[Signal, ...]:
 def _target(record: dict[str, Any], n: int) -> Target:
     signals = _signals(record["signals"])
     return Target(shaped(record["C"], len(signals), n), bool(record["offset_free"]), signals)
+
+
+def _polytope(record: dict[str, Any], size: int) -> Polytope:
+    p = len(record["lower"])
+    ends = shaped(record["lower"], p), shaped(record["upper"], p)
+    return Polytope(shaped(record["E"], size, p), *ends, _optional(record["corners"], -1, p))
+
+
+def _sensor(record: dict[str, Any], n: int) -> Sensor:
+    signals = _signals(record["signals"])
+    C, V = shaped(record["C"], len(signals), n), _polytope(record["V"], len(signals))
+    return Sensor(
+        C, V, _optional(record["L"], n, len(C)), shaped(record["start_error"], n), signals
+    )
+
+
+def _wiring(record: dict[str, Any], plain_n: int) -> Wiring:
+    given = from_record(record["given"])
+    n, readings = given.n, len(given.readings)
+    return Wiring(
+        given=given,
+        L=shaped(record["L"], n, readings),
+        rated=shaped(record["rated"], plain_n - n).astype(np.intp),
+        state_range=shaped(record["state_range"], n),
+        input_range=shaped(record["input_range"], given.d),
+        error=shaped(record["error"], n),
+        innovation=shaped(record["innovation"], readings),
+    )
 
 
 def _optional(values: Any, *shape: int) -> Array | None:

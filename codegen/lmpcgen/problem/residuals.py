@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lmpcgen.errors import InputError
 from lmpcgen.geometry.hull import Hull, Span, blocks
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.logs.log import Log
@@ -55,12 +56,22 @@ class Residuals:
 
     @classmethod
     def of(cls, problem: Problem, log: Log) -> "Residuals":
+        if problem.sensor:
+            raise InputError(
+                "[sensor]: readings alone do not tell the disturbance from the sensor's error. "
+                "`lmpcgen identify` estimates both."
+            )
         steps, n = np.flatnonzero(log.continues), problem.n
+        if problem.delay:  # a step counts if the input that acts in it was logged in its run
+            firsts = np.r_[0, np.flatnonzero(~log.continues) + 1]
+            steps = steps[
+                steps - firsts[np.searchsorted(firsts, steps, "right") - 1] >= problem.delay
+            ]
         gains = np.abs(np.hstack([problem.A, problem.B]))
         w, printing, size = np.empty((len(steps), n)), np.zeros(n), np.zeros(n)
         for part in _parts(len(steps)):
             k = steps[part]
-            x, u, following = log.states[k], log.inputs[k], log.states[k + 1]
+            x, u, following = log.states[k], log.inputs[k - problem.delay], log.states[k + 1]
             w[part] = following - problem.successor(x, u)
             moved = log.rounding(k) @ gains.T + log.rounding(k + 1)[:, :n]
             terms = np.abs(np.hstack([x, u])) @ gains.T + np.abs(following) + problem.W.extent

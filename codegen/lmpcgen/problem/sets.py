@@ -52,11 +52,11 @@ def empty_error(title: str) -> InputError:
     )
 
 
-def read_disturbance(section: Section, n: int, notes: list[str]) -> Polytope:
-    """W. It always holds the origin, since the nominal plant is the one with w = 0."""
+def read_disturbance(section: Section, n: int, notes: list[str], per: str = "state") -> Polytope:
+    """W, or a sensor's V. It always holds the origin, since the nominal plant has w = 0."""
     if not section.values:
         return Polytope.box(np.zeros(n), np.zeros(n))
-    E, per = np.eye(n), "state"
+    E = np.eye(n)
     if "E" in section:
         E, per = read_columns(section, "E", n, "disturbance", limits.DISTURBANCES), "column of E"
     if set(section.values) <= {"vertices", "E"} and "vertices" in section:
@@ -65,9 +65,10 @@ def read_disturbance(section: Section, n: int, notes: list[str]) -> Polytope:
         W = _from_rows(section, read_constraints(section, E.shape[1], per), E)
     if distance_outside(W, np.zeros((1, n)))[0] <= 1e-9:
         return W
+    lacking = "noise set lacks v" if section.title == "sensor" else "disturbance set lacks w"
     notes.append(
-        "The disturbance set lacks w = 0, so it was enlarged to hold it. The guarantee covers "
-        "all of the set given, at the price of some room."
+        f"The {lacking} = 0, so it was enlarged to hold it. The guarantee covers all of the set "
+        "given, at the price of some room."
     )
     if W.corners is None:
         return Polytope.box(np.minimum(W.lower, 0.0), np.maximum(W.upper, 0.0), E)

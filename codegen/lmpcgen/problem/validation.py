@@ -14,6 +14,7 @@ from lmpcgen.problem.fields import Section, shape_of
 from lmpcgen.problem.model import FirstController, Problem, Schedule
 from lmpcgen.problem.names import check_name
 from lmpcgen.problem.operating_point import read_operating_point
+from lmpcgen.problem.sensor import read_rate, read_sensor
 from lmpcgen.problem.sets import empty_error, is_empty, read_constraints, read_disturbance
 from lmpcgen.problem.signals import numbered, read_signals
 from lmpcgen.problem.system import listed, read_system, sampled_disturbance
@@ -34,7 +35,7 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
     notes: list[str] = []
     model = read_system(system, notes)
     n, d = model.B.shape
-    if not set(inputs.values) - {"names", "units"}:
+    if not set(inputs.values) - {"names", "units", "rate"}:
         raise InputError(
             "[input] has no constraints. Give input.lower and input.upper; -inf and inf mean none."
         )
@@ -51,6 +52,14 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
         raise InputError(
             "[target] needs the tube method: a vertex table leads to one fixed goal set. Leave "
             + ("goal.vertices out." if "vertices" in goal else "learning.method out.")
+        )
+    sensor = read_sensor(top.section("sensor"), states, notes) if "sensor" in top else None
+    rate = read_rate(inputs, d)
+    if rate is not None and (fixed := [key for key in ("K", "vertices") if key in goal]):
+        raise goal.error(
+            fixed[0],
+            "cannot go with input.rate, under which the last input is part of the state. Leave it "
+            "out, to have it chosen.",
         )
     return Problem(
         name=name,
@@ -73,6 +82,10 @@ def validate(document: Mapping[str, Any], folder: Path, default_name: str) -> Pr
         learning=_schedule(learning, X, d),
         notes=tuple(notes),
         target=target,
+        sensor=sensor,
+        delay=system.integer("delay", 0, limits.DELAY, ", in samples") or 0,
+        rate=rate,
+        Ac=model.continuous[0] if model.continuous else None,
     )
 
 

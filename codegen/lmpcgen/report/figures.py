@@ -16,6 +16,7 @@ from lmpcgen.campaign.result import Campaign
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
 from lmpcgen.plots.learning import growth
+from lmpcgen.plots.runs import tracked_signals, tracking
 from lmpcgen.report.contents import Contents
 from lmpcgen.report.loops import Trial
 from lmpcgen.support.progress import track
@@ -54,6 +55,7 @@ def pictures(contents: Contents, trial: Trial) -> list[Picture]:
     sketches = [
         *_learning(contents.table),
         *_controller(contents.table, trial.source),
+        *_tracking(trial.campaign),
         *_closed_loop(trial.source, trial.campaign),
         *_target(contents.libraries),
     ]
@@ -75,10 +77,14 @@ def _image(sketch: _Sketch) -> str:
 
 def _planes(table: Table) -> list[list[int]]:
     """Pairs of states. Past three, each is with the state that drives it most: often its rate."""
-    n = table.problem.n
+    n = table.problem.given.n
     if n <= 3:
         return [[0]] if n == 1 else [[0, 1], [0, 2], [1, 2]][: 2 * n - 3]
-    coupling, free, planes = abs(table.problem.A) * table.scale, list(range(n)), list[list[int]]()
+    coupling, free, planes = (
+        abs(table.problem.given.A) * table.scale[:n],
+        list(range(n)),
+        list[list[int]](),
+    )
     while len(free) > 1 and len(planes) < _MOST_PLANES:
         first = free.pop(0)
         second = max(free, key=coupling[first].__getitem__)
@@ -88,7 +94,7 @@ def _planes(table: Table) -> list[list[int]]:
 
 
 def _learning(table: Table) -> Iterator[_Sketch]:
-    projected = " This is its projection on two states." * (table.problem.n > 2)
+    projected = " This is its projection on two states." * (table.problem.given.n > 2)
     caption = f"From any state of the safe set, the constraints hold for ever.{projected}"
     yield _Sketch("Learning", "The safe set's growth", caption, partial(plots.safe_set, table))
     if sum((entry.reach or entry.volume) is not None for entry in table.history) > 1:
@@ -101,7 +107,7 @@ def _learning(table: Table) -> Iterator[_Sketch]:
 
 
 def _controller(table: Table, source: Library | Table) -> Iterator[_Sketch]:
-    problem, states = table.problem, _planes(table)[0]
+    problem, states = table.problem.given, _planes(table)[0]
     rest = " The other states are at the operating point." * (problem.n > 2)
     caption = f"The learned cost of reaching the goal set.{rest}"
     draw = partial(plots.q_function, table, states=states)
@@ -115,9 +121,22 @@ def _controller(table: Table, source: Library | Table) -> Iterator[_Sketch]:
         yield _Sketch("Controller", "The policy", caption, draw)
 
 
+def _tracking(campaign: Campaign) -> Iterator[_Sketch]:
+    table, run = campaign.table, campaign.runs[0]
+    problem, section = table.problem.given, "The wired loop"
+    if not (problem.target or problem.sensor):
+        return
+    caption = "One of the runs below, with disturbance and sensor noise at their bounds."
+    count = len(tracked_signals(problem))
+    draws = [partial(tracking, table, run, state=index) for index in range(count)]
+    draws += [partial(plots.time_series, table, [run], input=index) for index in range(problem.d)]
+    for draw in draws:
+        yield _Sketch(section, "", caption, draw, small=len(draws) > 4)
+
+
 def _closed_loop(source: Library | Table, campaign: Campaign) -> Iterator[_Sketch]:
     table, runs, section = campaign.table, campaign.runs, "Monte Carlo runs"
-    problem = table.problem
+    problem = table.problem.given
     caption = (
         f"{len(runs)} runs of {_describe(source)} on this computer, from all over the safe set, "
         f"under random and worst-case disturbances: {campaign.violations:,} violations in "

@@ -3,17 +3,15 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from lmpcgen.campaign.monte_carlo import monte_carlo
 from lmpcgen.campaign.result import Campaign
 from lmpcgen.errors import CheckError, MissingToolError
 from lmpcgen.library.folder import Library
 from lmpcgen.library.host import HostController
+from lmpcgen.methods.queries import run_length
 from lmpcgen.report.contents import Contents
 from lmpcgen.table.model import Table
 
-_FEWEST_STEPS, _MOST_STEPS = 20, 300
 _RUNS = 48
 _SLOW_STEPS = 300  # in all, where a general solver takes each one
 
@@ -28,18 +26,13 @@ def try_out(contents: Contents) -> Trial:
     source = _runnable(contents)
     table = source.table if isinstance(source, Library) else source
     runs, steps = _RUNS, run_length(table)
+    if table.problem.target:  # each of a run's set-points needs that long
+        runs, steps = runs // 4, 3 * steps
     if not (isinstance(source, Library) and source.backend == "native"):
         steps = min(steps, _SLOW_STEPS // 4)
         runs = math.ceil(_SLOW_STEPS / steps)
     policy = source.policy if isinstance(source, Library) else "safe"
     return Trial(source, monte_carlo(source, policy=policy, runs=runs, steps=steps, jobs=1))
-
-
-def run_length(table: Table) -> int:
-    """Some steps to leave the constraints behind, then four time constants of u = K x."""
-    problem = table.problem
-    radius = np.abs(np.linalg.eigvals(problem.A + problem.B @ table.K)).max()
-    return int(min(_FEWEST_STEPS + 4 / max(1 - radius, 1e-9), _MOST_STEPS))
 
 
 def _runnable(contents: Contents) -> Library | Table:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
+from lmpcgen.problem.system import listed
 from lmpcgen.report.contents import Contents, open_contents
 from lmpcgen.report.figures import pictures
 from lmpcgen.report.loops import try_out
@@ -68,10 +69,14 @@ def _check_replaceable(path: Path) -> None:
 
 
 def _facts(table: Table) -> dict[str, str]:
-    problem = table.problem
+    problem = table.problem.given
     volume = table.history[-1].volume if table.history else None
     facts = {
         "Sample time": f"{problem.dt:g} s" if problem.dt else "",
+        "Delay": f"{problem.delay} sample{'s' * (problem.delay > 1)}" if problem.delay else "",
+        "Rate limits": "" if problem.rate is None else f"{listed(problem.rate)} a sample",
+        "Sensor": ", ".join(signal.name for signal in problem.readings) if problem.sensor else "",
+        "Targets": ", ".join(s.name for s in problem.target.signals) if problem.target else "",
         "Horizon": str(problem.learning.horizon),
         "Stage cost": f"{problem.distance.replace('eucl', 'Eucl')} distance",
         "Method": table.method,
@@ -86,7 +91,7 @@ def _facts(table: Table) -> dict[str, str]:
 
 def _signals(table: Table) -> list[list[str]]:
     """Each signal's place, name and unit, then its bounds around the operating point."""
-    problem = table.problem
+    problem = table.problem.given
     groups = [
         ("x", problem.states, problem.X, problem.x_op),
         ("u", problem.inputs, problem.U, problem.u_op),

@@ -35,7 +35,7 @@ class Sources:
 
     @staticmethod
     def of(library: Library) -> "Sources":
-        problem = library.table.problem
+        problem = library.table.problem.given
         sizes = problem.n, problem.d
         return Sources(
             library.source_folder,
@@ -69,6 +69,11 @@ class Sources:
         return int(stated[1]) if stated else 0
 
     @property
+    def readings(self) -> int:
+        """The values that a step reads."""
+        return self.size("NY") or self.n
+
+    @property
     def fingerprint(self) -> int:
         """Tells libraries of one table apart: other options, or an edited file."""
         return int(digest(self.files)[:8], 16)
@@ -80,7 +85,7 @@ def project_files(sources: Sources, board: Board | StockBoard) -> Files:
     files = _under("src/controller", sources.files)
     for folder in (firmware / "hil", *(firmware / "ports" / port for port in board.ports)):
         files |= _under("src/hil", read_folder(folder))
-    sizes = {"NX": sources.n, "NY": sources.n, "NU": sources.d, "NR": sources.size("NR")}
+    sizes = {"NX": sources.n, "NY": sources.readings, "NU": sources.d, "NR": sources.size("NR")}
     calls = timed_calls(sources.functions.values(), sizes)
     config = render("firmware/hil_config.h.j2", sources=sources, calls=calls)
     files["src/hil/hil_config.h"] = config.encode()

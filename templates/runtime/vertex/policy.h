@@ -12,6 +12,8 @@
 #include "algorithm.h"
 #endif
 
+#define NEEDS_NO_PLAN
+
 #if HAS_OPTIMISER
 static inline void forget(policy_state *state)
 {
@@ -29,8 +31,6 @@ static inline int find_first_plan(policy_state *state, const real *x)
     return 1;
 }
 #else
-#define NEEDS_NO_PLAN
-
 static inline void forget(policy_state *state)
 {
     state->unused = 0;
