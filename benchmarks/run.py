@@ -19,6 +19,7 @@ SECTIONS = (
     "plants",
     "vertex",
     "budget",
+    "period",
     "growth",
     "boards",
     "cvxpygen",

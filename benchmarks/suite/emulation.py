@@ -6,8 +6,9 @@ import numpy as np
 
 from lmpcgen import Library, Status, Table
 from lmpcgen.hil.bench import loops_from
-from lmpcgen.hil.result import CYCLES_PER_INSTRUCTION, TargetRun, Work
+from lmpcgen.hil.result import TargetRun, Work
 from lmpcgen.hil.target import open_target
+from lmpcgen.library.work import CYCLES_PER_INSTRUCTION
 from lmpcgen.methods.starts import sample_states
 from lmpcgen.methods.vertex.columns import columns_of
 from lmpcgen.support.arrays import Array

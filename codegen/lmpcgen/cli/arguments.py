@@ -149,6 +149,7 @@ def _generate(add: Add) -> None:
     )
     add("--columns", type=_whole(1), metavar="M", help="ship at most M columns (default: all)")
     add("--flash-budget", type=_size, metavar="BYTES", help="ship the largest table that fits: 32K")
+    add("--clock", type=_positive, metavar="MHZ", help="make every step fit dt on a Cortex-M4F")
     add("--budget", type=_whole(0), metavar="WORK", help="the optimiser's work limit per step")
     add("--solver", choices=["qoco", "ecos"], help="for the cvxpygen back end; ECOS is GPL-3")
     add("--name", help="the prefix of every C name (default: the problem's)")

@@ -119,7 +119,8 @@ def generate(options: Namespace) -> Outcome:
 
     table = lmpcgen.load_table(options.table)
     name = table.problem.name if options.name is None else check_name(options.name, "--name")
-    settings = _given(options, "backend policy precision columns name solver budget flash_budget")
+    flags = "backend policy precision columns name solver budget flash_budget clock"
+    settings = _given(options, flags)
     library = lmpcgen.generate(table, options.output or GENERATED / name, **settings)
     return Outcome(*describe.library(library), _command("check", library.path))
 

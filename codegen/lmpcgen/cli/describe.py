@@ -58,6 +58,10 @@ def library(made: Library) -> Description:
         f"{made.table.columns} columns, {'certified' if made.certified else 'NOT CERTIFIED'}.",
         f"  Include {header}, and compile every .c file under {made.source_folder}.",
     ]
+    if made.work and made.clock is None:  # else a note says so
+        most, period = made.work.step.at(made.budget), made.table.problem.dt
+        fit = " --clock MHZ makes that fit dt." if period else ""
+        lines.append(f"  A step takes at most {most:,} instructions on a Cortex-M4F.{fit}")
     return facts, "\n".join(lines + [f"Note: {note}" for note in made.notes])
 
 

@@ -12,6 +12,7 @@ from lmpcgen.errors import InputError
 from lmpcgen.hil.compare import against_host, against_python
 from lmpcgen.hil.result import HilResult, TargetRun
 from lmpcgen.hil.target import BAUD, Target, open_target
+from lmpcgen.hil.timing import remedy_for
 from lmpcgen.library.folder import Library, open_library
 from lmpcgen.methods.interface import Place
 from lmpcgen.methods.queries import in_goal, run_cost, run_length
@@ -24,7 +25,7 @@ from lmpcgen.support.files import PathLike
 from lmpcgen.support.manifest import Manifest
 from lmpcgen.support.progress import track
 from lmpcgen.table.model import Table
-from lmpcgen.targets.boards import default_board, find_board
+from lmpcgen.targets.boards import Board, default_board, find_board
 
 # Both are taken in turn. Their lengths share no factor, so every pairing comes up.
 _KINDS: tuple[DisturbanceKind, ...] = ("vertex", "random", "adversarial")
@@ -52,7 +53,8 @@ def run_hil(
     library's work budget, and `timeout` is the seconds after which a request has failed.
     """
     library = open_library(library)
-    name = find_board(board or default_board(library)).name
+    chosen = find_board(board or default_board(library))
+    name = chosen.name
     usual_runs, usual_steps = _RUNS_AND_STEPS[library.backend]
     if library.table.problem.target and library.backend == "native":
         usual_runs, usual_steps = _SCHEDULES, min(2 * run_length(library.table), _LONGEST_SCHEDULE)
@@ -68,12 +70,18 @@ def run_hil(
     loops = [each.run for each in done]
     known = board is not None or port is None  # else the port may lead to any board
     built = library.results().get(f"build-{name}", {}) if known else {}
+    clock = chosen.clock if known else None
+    counted = target.unit == "instructions" and isinstance(chosen, Board) and chosen.is_cortex_m4f
+    bound = library.work.step if library.work and counted else None
     result = HilResult(
         board=name,
         port=port,
         runs=done,
         unit=target.unit,
         period=problem.dt,
+        clock=clock,
+        bound=bound.at(library.budget if budget is None else budget) if bound else None,
+        remedy=remedy_for(library, problem.dt, clock, counted=counted) if problem.dt else "",
         logs=_write_logs(library, name, done),
         host=against_host(library, loops, budget),
         python=against_python(library, loops),

@@ -7,9 +7,11 @@ from statistics import median_low
 from typing import Any
 
 from lmpcgen.control.simulation import DisturbanceKind, Run, Status
+from lmpcgen.hil.timing import Timing
+from lmpcgen.library.work import instructions_in
 
 HOST_TOLERANCE = 1e-3  # of an input's range; the same C on both sides usually gives exactly 0
-CYCLES_PER_INSTRUCTION = 1.5  # a rule of thumb, for turning an emulator's count into time
+COST_TOLERANCE = 0.05  # of the reference's cost: far more than two optimal controllers differ by
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ class HostComparison:
 class PythonComparison:
     """Against the cvxpy reference, over the beginnings of the first runs.
 
-    It decides nothing, as two optimal controllers drift apart where the best input is not unique.
+    Two optimal controllers drift apart where the best input is not unique, so only the cost counts.
     `check` holds the host's C to Python state by state, and the target is held to the host's C.
     """
 
@@ -108,6 +110,9 @@ class HilResult:
     retransmissions: int
     restarts: int
     logs: Path
+    clock: float | None = None  # the board's, in MHz
+    bound: int | None = None  # the library's, on a step at this budget, if counted for this core
+    remedy: str = ""  # should the period be missed
 
     @property
     def emulated(self) -> bool:
@@ -140,6 +145,37 @@ class HilResult:
         return Work.of(self.runs)
 
     @property
+    def worst(self) -> int | None:
+        """Of all steps, also those inside the goal set."""
+        return max((work for each in self.runs for work in each.work if work), default=None)
+
+    @property
+    def timing(self) -> Timing | None:
+        if not (self.worst and self.period and self.unit) or self.unit == "ticks":
+            return None
+        return Timing(self.worst, self.unit, self.period, self.clock, self.remedy)
+
+    @property
+    def misses_period(self) -> bool:
+        return self.timing is not None and self.timing.missed
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the speed or the cost, though the constraints held."""
+        found = [self.timing.warning] if self.timing and self.timing.missed else []
+        if self.bound and self.worst and self.worst > self.bound:
+            found.append(
+                f"A step took {self.worst:,} instructions, above the library's bound of "
+                f"{self.bound:,}. Do not rely on that bound with this compiler."
+            )
+        if not self.python.cost_gap <= COST_TOLERANCE:
+            remedy = "`lmpcgen check` shows whether the C is at fault."
+            if self.statuses["FALLBACK"]:
+                remedy = "Steps fell back: a larger budget, or a faster clock for it, would help."
+            found.append(f"The cost is {self.python.cost_gap:.1%} above Python's. {remedy}")
+        return found
+
+    @property
     def failures(self) -> list[str]:
         lost = self.statuses["OUTSIDE"] + self.statuses["BAD_STATE"]
         checks = {  # written so that NaN fails
@@ -158,11 +194,13 @@ class HilResult:
         """`with_steps` adds each run's states, inputs, statuses and work."""
         plain = (
             "passed failures board emulated port steps violations statuses cost host_deviation "
-            "unit period flash ram stack retransmissions restarts"
+            "unit period flash ram stack retransmissions restarts clock bound misses_period "
+            "warnings"
         )
         return {
             **{name: getattr(self, name) for name in plain.split()},
             "work": asdict(self.work) if self.work else None,
+            "period_taken": self.timing and self.timing.brief,
             "python": asdict(self.python),
             "logs": str(self.logs),
             "runs": [run.as_dict(with_steps) for run in self.runs],
@@ -171,6 +209,7 @@ class HilResult:
     def summary(self) -> str:
         where = f"emulated {self.board}" if self.emulated else f"{self.board} at {self.port}"
         verdict = "passed" if self.passed else f"FAILED ({'; '.join(self.failures)})"
+        verdict += ", but it MISSES THE PERIOD" * (self.passed and self.misses_period)
         statuses = ", ".join(f"{count:,} {name}" for name, count in self.statuses.items() if count)
         start = self.work and self.work.start
         sizes = {"flash": self.flash, "static RAM": self.ram, "stack": self.stack}
@@ -183,39 +222,31 @@ class HilResult:
             "vs host C": f"inputs within {self.host_deviation:.2g} of their range",
             "work": self._work_text(),
             "start": f"at worst {start:,} {self.unit}, before the loop" if start else "",
-            "period": self._period_text(),
+            "bound": self._bound_text(),
+            "period": self.timing.text if self.timing else "",
             "memory": ", ".join(f"{size:,} B {name}" for name, size in sizes.items() if size),
             "link": f"recovered from {self.restarts} restarts" if self.restarts else "",
             "logs": str(self.logs),
         }
         lines = [f"  {title:12}{text}" for title, text in rows.items() if text]
+        lines += [f"Warning: {warning}" for warning in self.warnings]
         return "\n".join([f"HIL on {where}: {verdict}.", *lines])
 
     def _work_text(self) -> str:
         work = self.work
         if work is None:
             return "no step left the goal set" if self.unit else "not measured: no clock here"
-        later = f" ({work.later:,} after the first step)" if self._starts_slowly(work) else ""
+        starts_slowly = work.later is not None and work.later < work.worst
+        later = f" ({work.later:,} after the first step)" if starts_slowly else ""
         return (
             f"{self.unit} per step outside the goal set: "
             f"median {work.median:,}, worst {work.worst:,}{later}"
         )
 
-    def _period_text(self) -> str:
-        work = self.work
-        if work is None or not self.period or self.unit == "ticks":
+    def _bound_text(self) -> str:
+        if self.bound is None:
             return ""
-        worst, which = work.worst, "the worst step"
-        if work.later and self._starts_slowly(work):
-            worst, which = work.later, "the worst later step"
-        if self.unit == "microseconds":
-            return f"{which} takes {worst / 1e6 / self.period:.1%} of {self.period:g} s"
-        cycles, basis = float(worst), ""
-        if self.unit == "instructions":
-            cycles *= CYCLES_PER_INSTRUCTION
-            basis = f", at {CYCLES_PER_INSTRUCTION:g} cycles per instruction"
-        return f"{which} fits {self.period:g} s from {cycles / self.period / 1e6:.3g} MHz up{basis}"
-
-    @staticmethod
-    def _starts_slowly(work: Work) -> bool:
-        return work.later is not None and work.later < work.worst
+        text = f"no step can take over {self.bound:,} instructions"
+        if self.period and self.clock and self.bound > instructions_in(self.period, self.clock):
+            text += f", which is over the period: see generate --clock {self.clock:g}"
+        return text

@@ -7,7 +7,7 @@ import numpy as np
 from lmpcgen.control.simulation import make_disturbance
 from lmpcgen.hil.target import Target
 from lmpcgen.methods.interface import Place
-from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.starts import sample_starts, set_points
 from lmpcgen.support.arrays import Array
 from lmpcgen.table.model import Table
 
@@ -28,7 +28,7 @@ class Worst:
 
 def hard_states(table: Table, rng: np.random.Generator) -> Array:
     """States on the safe set's edge, inside it and beyond it."""
-    return sample_states(table, _POOL, rng, _PLACES, from_task=2)
+    return sample_starts(table, _POOL, rng, _PLACES, from_task=2)
 
 
 def search_worst(
@@ -37,7 +37,7 @@ def search_worst(
     """Try episodes drawn from `states`, then variations of the slowest, at the target's budget.
 
     An episode is a start and a few steps. Each step's state is a kick to anywhere, or else, where
-    its row is NaN, what the plant does under a vertex of W.
+    its row is NaN, what the plant does under a vertex of W. A set-point changes at random.
     """
     extent, found, start = np.ptp(states, axis=0), list[tuple[int, Array]](), 0
     for index in range(episodes):
@@ -58,12 +58,14 @@ def search_worst(
 
 
 def _slowest_step(table: Table, target: Target, episode: Array, rng: np.random.Generator) -> int:
-    problem, x = table.problem, episode[0]
+    problem, x = table.problem.given, episode[0]
     disturbance = make_disturbance(problem, "vertex", rng)
     target.reset()
     target.start(x)
     for kick in episode[1:]:
+        if problem.target and rng.random() < 0.5:
+            target.set_target(set_points(table, 1, rng)[0])
         x = x if np.isnan(kick).any() else kick
-        nominal = problem.successor(x, target.step(x)[0])
+        nominal = problem.successor(x, target.step(problem.reading(x))[0])
         x = nominal + disturbance(nominal)
     return max(work or 0 for work in target.work)

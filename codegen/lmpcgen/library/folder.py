@@ -35,6 +35,7 @@ class Library:
     notes: tuple[str, ...]  # what the user should know: a cut's cost, a licence, a missing proof
     work: WorkBound | None = None  # instructions on a Cortex-M4F, where they were counted
     clock: float | None = None  # in MHz, at which every step was made to fit dt
+    extra_cost: float | None = None  # the share that this added to the closed loops' cost
 
     @cached_property
     def table(self) -> "Table":

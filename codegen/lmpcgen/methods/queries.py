@@ -63,11 +63,11 @@ def run_cost(table: Table, run: Run) -> float:
     return float(stage_costs(table, run.states[:-1], run.inputs).sum())
 
 
-def run_length(table: Table) -> int:
+def run_length(table: Table, most: int = _MOST_STEPS) -> int:
     """Some steps to leave the constraints behind, then four time constants of u = K x."""
     problem = table.problem
     radius = np.abs(np.linalg.eigvals(problem.A + problem.B @ table.K)).max()
-    return int(min(_FEWEST_STEPS + 4 / max(1 - radius, 1e-9), _MOST_STEPS))
+    return int(min(_FEWEST_STEPS + 4 / max(1 - radius, 1e-9), most))
 
 
 def in_goal(table: Table, x: Array) -> bool:

@@ -2,7 +2,9 @@
 
 import numbers
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,16 +12,20 @@ import numpy as np
 
 from lmpcgen.certificate.certify import certify
 from lmpcgen.control.plant import plant_of
+from lmpcgen.control.simulation import Policy
 from lmpcgen.emit.emission import Options
 from lmpcgen.emit.packaging import package_files
 from lmpcgen.emit.plant_data import plant_data
 from lmpcgen.emit.sources import source_files, table_hash
 from lmpcgen.emit.witness.recording import witness_files
+from lmpcgen.emit.work import library_work, work_limits
 from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import start_reach, thin
+from lmpcgen.pipeline.fitting import columns_that_fit
+from lmpcgen.pipeline.period import Draft, Period, check_clock, fit_period
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
@@ -41,11 +47,13 @@ def generate(
     solver: str | None = None,
     budget: int | None = None,
     flash_budget: int | None = None,
+    clock: float | None = None,
 ) -> Library:
     """Write the C library of a table into `folder`.
 
     `columns` limits the table's size, and `flash_budget` the library's, in bytes on a Cortex-M4F.
     `budget` limits the optimiser's work per step. `solver` is cvxpygen's: "qoco" or "ecos".
+    `clock`, in MHz, makes every step fit the problem's dt on a Cortex-M4F, or raises CheckError.
     """
     stored = open_table(table)
     _check_choice("backend", backend, ("native", "cvxpygen"))
@@ -66,16 +74,22 @@ def generate(
         policy=policy,
         precision=precision or ("float32" if backend == "native" else "float64"),
     )
+    if clock is not None:
+        check_clock(clock, stored.problem, options)
     full = method_of(stored).prepared()
     size = method_of(full).size
+    columns = min(int(columns or size), size)
+
+    @cache
+    def draft(policy: Policy, count: int, budget: int | None) -> Draft:
+        return _assemble(full, Path(folder), replace(options, policy=policy), count, solver, budget)
+
     if flash_budget is not None:
-        from lmpcgen.pipeline.fitting import columns_that_fit
-
-        def draft(count: int, scratch: Path) -> None:
-            write_library(*_assemble(full, scratch, options, count, solver, budget))
-
-        columns = columns_that_fit(draft, min(columns or size, size), flash_budget)
-    library, files = _assemble(full, Path(folder), options, columns, solver, budget)
+        columns = _fit_flash(lambda count: draft(policy, count, budget), columns, flash_budget)
+    if clock is not None and (dt := full.problem.dt):
+        library, files = fit_period(draft, Period(dt, float(clock)), policy, columns, budget)
+    else:
+        library, files = draft(policy, columns, budget)
     if flash_budget is not None:
         note = f"{columns} of {size} columns fit in {flash_budget} bytes of flash."
         library = replace(library, notes=(note, *library.notes))
@@ -98,15 +112,33 @@ def _example_start(table: Table) -> Array:
     )
 
 
+def _fit_flash(draft: Callable[[int], Draft], most: int, flash_budget: int) -> int:
+    from lmpcgen.targets.size import library_flash
+
+    def flash(count: int) -> int:
+        library, files = draft(count)
+        with tempfile.TemporaryDirectory() as scratch:
+            write_library(replace(library, path=Path(scratch)), files)
+            return library_flash(scratch)
+
+    columns, size = columns_that_fit(flash, most, flash_budget)
+    if size > flash_budget:
+        raise InputError(
+            f"flash-budget: the smallest table, of {columns} columns, needs {size} "
+            f"bytes, not {flash_budget}. Raise the budget, or use --policy safe."
+        )
+    return columns
+
+
 def _assemble(
     full: Table,
     folder: Path,
     options: Options,
-    columns: int | None,
+    columns: int,
     solver: str | None,
     budget: int | None,
-) -> tuple[Library, Files]:
-    table = full if columns is None else thin(full, int(columns))
+) -> Draft:
+    table = thin(full, columns)
     table = method_of(table).as_shipped(options.precision)
     plant = plant_of(table, binary=True)
     emission = method_of(table).emit(plant, options, plant_data(table, plant, options))
@@ -136,7 +168,9 @@ def _assemble(
         certified=table.margin > 0,
         budget=emission.budget if budget is None else int(budget),
         notes=tuple(notes),
+        work=library_work(emission, options),
     )
+    emission.limits += work_limits(library)
     return library, files | source_files(table, library, emission)
 
 

@@ -51,6 +51,7 @@ class RunResult:
             "report": str(self.report),
             "backends": {name: _facts(library) for name, library in self.libraries.items()},
             "errors": [asdict(setback) for setback in self._contents.setbacks],
+            "warnings": list(self._verdict.warnings),
             "notes": list(self._verdict.notes),
         }
 

@@ -11,14 +11,13 @@ from typing import TypeVar
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
-from lmpcgen.campaign.monte_carlo import monte_carlo
 from lmpcgen.errors import InputError, LmpcgenError, MissingToolError
 from lmpcgen.hil.bench import run_hil
 from lmpcgen.iterations.learn import learn
 from lmpcgen.library.folder import Library
-from lmpcgen.methods.queries import q_function, run_length
-from lmpcgen.methods.starts import sample_starts
+from lmpcgen.methods.queries import run_length
 from lmpcgen.pipeline.check import check
+from lmpcgen.pipeline.pricing import common_starts, priced_runs
 from lmpcgen.pipeline.result import RunResult
 from lmpcgen.pipeline.sizing import Sized, size_library
 from lmpcgen.problem.file import load_problem
@@ -87,27 +86,15 @@ def _tests(sized: list[Sized]) -> Iterator[Callable[[], Setback | None]]:
                 steps = int(np.clip(_HIL_STEP_BYTES // (each.build.ram or 1), *_HIL_STEPS))
             yield partial(_attempt, "HIL", partial(run_hil, steps=steps), each.library)
     if libraries:
-        steps = min(run_length(libraries[0].table), _LONGEST_PRICED_RUN)
+        steps = run_length(libraries[0].table, _LONGEST_PRICED_RUN)
         price = partial(
-            _price, starts=_common_starts(libraries, _PRICED_STEPS // steps), steps=steps
+            _price, starts=common_starts(libraries, _PRICED_STEPS // steps), steps=steps
         )
         yield from (partial(_attempt, "Monte Carlo", price, library) for library in libraries)
 
 
-def _common_starts(libraries: list[Library], count: int) -> Array:
-    """The task's starts, then others that are inside every library's safe set."""
-    smallest = min((library.table for library in libraries), key=lambda table: table.columns)
-    starts = sample_starts(smallest, count, np.random.default_rng(0), from_task=count // 2)
-    for library in libraries:
-        starts = starts[np.isfinite(q_function(library.table, starts))]
-    return starts if len(starts) else smallest.problem.given.x_op[None]
-
-
 def _price(library: Library, starts: Array, steps: int) -> None:
-    campaign = monte_carlo(
-        library, starts=starts, runs=len(starts), steps=steps, disturbance="vertex", jobs=1
-    )
-    library.record("campaign", campaign.as_dict())
+    library.record("campaign", priced_runs(library, starts, steps).as_dict())
 
 
 def _attempt(stage: str, test: Callable[[Library], object], library: Library) -> Setback | None:

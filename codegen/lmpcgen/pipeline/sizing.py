@@ -1,6 +1,7 @@
-"""The most capable library of a back end that fits its board."""
+"""The most capable library of a back end that fits its board, and its period there."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -9,8 +10,10 @@ from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import thin
 from lmpcgen.pipeline.generate import generate
+from lmpcgen.pipeline.period import PeriodError
 from lmpcgen.report.contents import Setback
 from lmpcgen.table.model import Table
+from lmpcgen.targets.boards import BOARDS
 from lmpcgen.targets.build import build_firmware
 from lmpcgen.targets.result import BuildResult
 
@@ -37,10 +40,17 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
         most = _allowed(table, method.size_for_solver)
     policy: Literal["lmpc", "safe"] = "lmpc"
     columns, notes = most, list[str]()
+    clock = BOARDS["stm32f405"].clock if backend == "native" and table.problem.dt else None
     while True:
         library, stage = None, "generate"
         try:
-            library = generate(table, folder, backend=backend, policy=policy, columns=columns)
+            write = partial(
+                generate, table, folder, backend=backend, policy=policy, columns=columns
+            )
+            try:
+                library = write(clock=clock)
+            except PeriodError:  # it may suit a faster board, and HIL will say how fast
+                library, clock = write(), None
             stage = "build"
             build = build_firmware(library)
         except LmpcgenError as error:

@@ -31,17 +31,21 @@ class Verdict:
     problems: tuple[str, ...]  # what failed or could not run, with its remedy
     legend: tuple[str, ...]  # how the figures were obtained
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]  # a missed period or a high cost, which fail nothing
 
 
-_NOT_RUN, _BLANK = "not run", Cell("-")
+_NOT_RUN, _MISSED, _BLANK = "not run", "MISSED: ", Cell("-")
 _CHECKS = ("Certificate", "Cross-check", "Firmware", "HIL")
 _ORDER = (
     *_CHECKS,
     "Violations",
     "Cost",
+    "Period",
+    "Bound on a step",
     "Worst step",
     "After the first",
     "Median step",
+    "Worst start",
     "Flash",
     "RAM",
     "Board",
@@ -51,6 +55,7 @@ _ORDER = (
 
 def verdict_of(contents: Contents, trial: Trial) -> Verdict:
     titles, columns, problems, legend = [], [], list[str](), list[str]()
+    warnings = list[str]()
     for library in contents.libraries:
         results = library.results()
         if library is trial.source:
@@ -64,6 +69,8 @@ def verdict_of(contents: Contents, trial: Trial) -> Verdict:
                 columns.append(_column(library, results, board))
                 problems += [f"{library.backend}: {text}" for text in _failures(results, board)]
                 legend += _methods(results, board)
+                said = results.get(f"hil-{board}", {}).get("warnings", ())
+                warnings += [f"Warning, {library.backend}: {text}" for text in said]
             except (KeyError, TypeError, ValueError) as error:
                 raise InputError(
                     f"{library.path / 'results'} is damaged. Delete it, and run the stages again."
@@ -84,7 +91,11 @@ def verdict_of(contents: Contents, trial: Trial) -> Verdict:
             "Leave learning.margin out to get the guarantee."
         )
     state, headline = _headline(contents, titles, rows)
-    unique = (tuple(dict.fromkeys(texts)) for texts in (problems, legend, notes))
+    periods = zip(titles, rows.get("Period", ()), strict=False)
+    if late := ", ".join(dict.fromkeys(name for name, cell in periods if cell.state == "failed")):
+        state = "open" if state == "passed" else state
+        headline += f" But THE PERIOD IS MISSED: {late}."
+    unique = (tuple(dict.fromkeys(texts)) for texts in (problems, legend, notes, warnings))
     return Verdict(state, headline, tuple(titles), rows, *unique)
 
 
@@ -94,7 +105,7 @@ def as_text(verdict: Verdict) -> str:
     widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
     table = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in grid]
     remarks = [*verdict.legend, *(f"Note: {note}" for note in verdict.notes)]
-    parts = [table, remarks, [*verdict.problems, verdict.headline]]
+    parts = [table, remarks, [*verdict.warnings, *verdict.problems, verdict.headline]]
     return "\n\n".join("\n".join(part) for part in parts if part)
 
 
@@ -130,6 +141,17 @@ def _column(library: Library, results: dict[str, Record], board: str) -> dict[st
             cells[name] = Cell(f"{hil['work'][key]:,} {hil['unit']}")
         if (later := hil["work"]["later"]) and 2 * later < hil["work"]["worst"]:  # a cold start
             cells["After the first"] = Cell(f"{later:,} at worst")
+        if start := hil["work"].get("start"):
+            cells["Worst start"] = Cell(f"{start:,}, before the loop")
+    if hil and hil.get("period_taken"):
+        missed = hil["misses_period"]
+        cells["Period"] = Cell(
+            _MISSED * missed + hil["period_taken"], "failed" if missed else "plain"
+        )
+    if library.work:
+        most = library.work.step.at(library.budget)
+        budget = "" if library.budget is None else f"with a budget of {library.budget:,}, "
+        cells["Bound on a step"] = Cell(f"{most:,} instructions", detail=f"{budget}on a Cortex-M4F")
     if build and build["flash"] is not None:
         stack = (hil and hil["stack"]) or build["stack"] or 0
         cells["Flash"] = _memory(build["flash"], build["flash_limit"])

@@ -9,7 +9,7 @@ from pathlib import Path
 from lmpcgen.errors import InputError
 from lmpcgen.library.folder import Library
 from lmpcgen.support.files import shipped
-from lmpcgen.targets.stock import EXAMPLES, StockBoard, find_stock_board
+from lmpcgen.targets.stock import EXAMPLES, StockBoard, clock_of, find_stock_board
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,18 @@ class Board:
     aliases: tuple[str, ...]
     prefix: str  # of the cross tools
     machine: tuple[str, ...]  # the compiler's flags for this core
+    clock: float | None  # in MHz. None for a board that stands for any part with its core
     flash: int
     ram: int
     ports: tuple[str, ...]  # folders of firmware/ports
     tools: tuple[str, ...]
     emulator: Emulator
     uploader: tuple[str, ...]  # a command; empty if the port only suits the emulator
+
+    @property
+    def is_cortex_m4f(self) -> bool:
+        """The core for which a library's instructions are counted."""
+        return {"-mcpu=cortex-m4", "-mfloat-abi=hard"} <= set(self.machine)
 
 
 def find_board(name: str) -> Board | StockBoard:
@@ -87,6 +93,7 @@ def _read_board(file: Path) -> Board:
         aliases=tuple(ours["aliases"]),
         prefix=record["build"]["prefix"],
         machine=tuple(record["build"]["machine"]),
+        clock=clock_of(record),
         flash=record["upload"]["maximum_size"],
         ram=record["upload"]["maximum_ram_size"],
         ports=tuple(ours["ports"]),

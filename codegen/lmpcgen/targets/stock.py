@@ -57,6 +57,10 @@ class StockBoard:
         return bool(self._folders)
 
     @property
+    def clock(self) -> float | None:
+        return clock_of(self._record)
+
+    @property
     def reserved_stack(self) -> int | None:
         return _SMALL_STACKS.get(self.platform)
 
@@ -100,6 +104,12 @@ class StockBoard:
             except (OSError, ValueError, TypeError):
                 continue
         return {}
+
+
+def clock_of(record: dict[str, Any]) -> float | None:
+    """In MHz, from a board's record in PlatformIO's format."""
+    hertz = re.match(r"[1-9][0-9]*", str(record.get("build", {}).get("f_cpu", "")))
+    return int(hertz[0]) / 1e6 if hertz else None
 
 
 def find_stock_board(name: str) -> StockBoard | None:

@@ -12,6 +12,7 @@ from lmpcgen.errors import InputError
 from lmpcgen.geometry.slabs import Slabs
 from lmpcgen.methods.tube import rounding
 from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.work import tube_work
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded, rounded_towards
 
@@ -86,6 +87,7 @@ def emit_tube(
     emission = Emission(
         data, headers, {"unknowns": p, "rows": rows, "solver": solver}, limits, 20 + 6 * p
     )
+    emission.work = tube_work(data)
     if options.backend == "cvxpygen":
         from lmpcgen.methods.tube.program import plan_program
 

@@ -1,0 +1,73 @@
+"""The worst step of a session, set beside the sample period."""
+
+from dataclasses import dataclass
+
+from lmpcgen.library.folder import Library
+from lmpcgen.library.work import CYCLES_PER_INSTRUCTION, clock_for, instructions_in
+
+
+@dataclass(frozen=True)
+class Timing:
+    worst: int  # of all steps
+    unit: str  # instructions, cycles or microseconds
+    period: float  # in seconds
+    clock: float | None  # the board's, in MHz
+    remedy: str = ""  # should the period be missed
+
+    @property
+    def least_clock(self) -> float | None:
+        """In MHz, at which the worst step fits."""
+        if self.unit == "instructions":
+            return clock_for(self.worst, self.period)
+        return self.worst / self.period / 1e6 if self.unit == "cycles" else None
+
+    @property
+    def share(self) -> float | None:
+        """Of the period, that the worst step takes on this board."""
+        if self.least_clock is None:
+            return self.worst / 1e6 / self.period
+        return self.least_clock / self.clock if self.clock else None
+
+    @property
+    def missed(self) -> bool:
+        return self.share is not None and self.share > 1
+
+    @property
+    def brief(self) -> str:
+        """What the worst step takes."""
+        if self.share is None:
+            return f"{self.period:g} s at {self._least_clock}"
+        at = f" at {self.clock:g} MHz" if self.least_clock else ""
+        part = f"{self.share:,.2f} times" if self.missed else f"{self.share:.1%} of"
+        return f"{part} {self.period:g} s{at}"
+
+    @property
+    def text(self) -> str:
+        basis = f", at {CYCLES_PER_INSTRUCTION:g} cycles per instruction"
+        return f"the worst step takes {self.brief}{basis * (self.unit == 'instructions')}"
+
+    @property
+    def warning(self) -> str:
+        faster = f"use a clock of {self._least_clock}" if self.least_clock else "use a faster board"
+        return f"THE PERIOD IS MISSED: {self.text}. To meet it, {self.remedy}{faster}."
+
+    @property
+    def _least_clock(self) -> str:
+        clock = self.least_clock or 0
+        return f"{clock + 0.5:,.0f} MHz" if clock >= 100 else f"{clock:.3g} MHz"
+
+
+def remedy_for(library: Library, period: float, clock: float | None, *, counted: bool) -> str:
+    """Ends with "or". It is `counted` if the library's bound holds for this board's core."""
+    if counted and clock and library.work:
+        limit, work = instructions_in(period, clock), library.work
+        again = f"generate with --clock {clock:g}"
+        if allowed := work.step.largest_budget(limit, library.budget or 0):
+            return f"{again}, which sets a budget of {allowed}, or "
+        if work.safe_policy.base <= limit:
+            return f"{again}, which ships the safe policy, or "
+    if library.backend != "native":
+        return "try the native back end, or "
+    if library.precision != "float32":
+        return "try --precision float32, or "
+    return "try --policy safe, or " if library.policy == "lmpc" else "try fewer --columns, or "
