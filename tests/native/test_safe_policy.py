@@ -26,7 +26,7 @@ real mix_cost(const real *measured)
 TURNS = {
     "locate_on_line.h": r"const unsigned middle",
     "locate_in_plane.h": r"node = (branch|lower_children)",
-    "simplex.h": r"if \(!simplex_pivot\(",
+    "simplex.h": r"--lp->turns",
 }
 EXAMPLES = ["scalar", "paper_enlarge", "car_following", "third_order"]
 

@@ -44,10 +44,10 @@ class CData:
         literals = [self._literal(name, value) for value in array.ravel() if array.size]
         self._add(name, "real", literals or [self._literal(name, 0.0)], array.shape, meaning)
 
-    def integers(self, name: str, values: ArrayLike, meaning: str) -> None:
-        """Non-negative integers, in the narrowest type that holds them."""
+    def integers(self, name: str, values: ArrayLike, meaning: str, largest: int = 0) -> None:
+        """Non-negative integers, in the narrowest type that holds them and `largest`."""
         array = np.asarray(values, dtype=np.int64)
-        bits = 8 * np.min_scalar_type(int(array.max(initial=0))).itemsize
+        bits = 8 * np.min_scalar_type(int(array.max(initial=largest))).itemsize
         literals = [str(value) for value in array.ravel()] or ["0"]
         self._add(name, f"uint{bits}_t", literals, array.shape, meaning)
 

@@ -7,83 +7,60 @@
 #ifndef LMPC_VERTEX_ALGORITHM_H
 #define LMPC_VERTEX_ALGORITHM_H
 
-#include "../solver/active_set.h"
-#include "ftocp.h"
-#include "plan.h"
-#include "relaxation.h"
-#include "safe_policy.h"
+#include "cuts.h"
 
 typedef char scratch_is_large_enough
-    [sizeof(((policy_state *)0)->scratch) >= sizeof(real[ACTIVE_SET_REALS + SAVED_REALS]) ? 1 : -1];
+    [sizeof(((policy_state *)0)->scratch) >= sizeof(real[ACTIVE_SET_REALS]) ? 1 : -1];
+
+#define UNDAMPED_MODELS 4 /* in one solve; after them, full Newton steps may be going in circles */
+#define MOST_CENTRINGS 3
 
 typedef enum { SOLVED, NOT_BETTER, UNFINISHED } variant_outcome;
 
-/* Pulls the inputs and gains to where they are now, and gives t its slope of 1 there. */
-static void centre_on_iterate(ftocp *problem)
+/* Makes a new model around the iterate, or halfway there. Returns 0 if the credit ran out. */
+static int remodel(ftocp *problem, int damped)
 {
-    active_set *set = &problem->set;
-    copy(set->centre, set->y, VARIABLES);
-    clear(set->centre + COST_BOUND, NOMINAL_VARIABLES - COST_BOUND);
-    set->centre[COST_BOUND] = set->y[COST_BOUND] - problem->cost_unit;
+    if (damped) {
+        for (int j = 0; j < INPUTS; ++j) problem->plan[j] = (problem->plan[j] + problem->origin[j]) / 2;
+        roll_out(problem);
+        if (find_faces(problem) == FACE_UNAFFORDABLE) return 0;
+    }
+    return solve_on_rows(problem, problem->set.active, 1);
 }
 
-/* The pull's own share of the objective, which is about as much as it can bias the cost. */
-static real pull_cost(const ftocp *problem)
+/* Adds broken rows, and follows the stages to their faces, until nothing changes. */
+static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
 {
-    const real *y = problem->set.y, *centre = problem->set.centre;
-    real sum = y[COST_BOUND] - centre[COST_BOUND] - problem->cost_unit;
-    sum *= sum;
-    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i)
-        if (i < COST_BOUND || i >= NOMINAL_VARIABLES)
-            sum = plus_product(sum, y[i] - centre[i], y[i] - centre[i]);
-    return sum / 2;
-}
-
-static variant_outcome solve_variant(ftocp *problem, real cutoff)
-{
-    active_set *set = &problem->set;
-    for (int centrings = 0, turns = 1;; ++turns) {
+    for (int models = 0, centrings = 0, turns = 1;; ++turns) {
         row_kind kind = NO_ROW;
-        const int hopeful = set_tolerances(problem) < cutoff - 2 * problem->cost_tolerance;
-        if (hopeful) {
-            read_iterate(problem);
-            /* A variant starts where the relaxation ended, with its rows kept. */
-            if (turns > 1 || problem->steps == RELAXED) kind = cut_nominal(problem);
-            if (kind == NO_ROW && cut_variant(problem)) kind = CONSTRAINING_ROW;
-        }
+        real bias;
+        int hopeful, troubled = turns % (12 * VARIABLES) == 0;
+        if (!spend(&problem->credit, SEARCH_PRICE)) return UNFINISHED;
+        set_tolerances(problem, *cost = read_iterate(problem, &bias));
+        hopeful = *cost < cutoff - 2 * problem->cost_tolerance;
+        if (hopeful) kind = cut_any(problem);
         if (kind == NO_ROW) {
-            const real bias = pull_cost(problem);
-            if (++centrings > 3 || !(bias > 3 * problem->cost_tolerance)) {
+            const face_outcome faces = find_faces(problem);
+            if (faces == FACE_UNAFFORDABLE) return UNFINISHED;
+            if (faces == SAME_FACE &&
+                (++centrings > MOST_CENTRINGS || !(bias > 3 * problem->cost_tolerance))) {
                 if (!(bias * problem->accuracy <= 3 * OPTIMAL_WITHIN * problem->cost_tolerance))
                     problem->stalled = 1;
                 return hopeful ? SOLVED : NOT_BETTER;
             }
-            centre_on_iterate(problem);
+            if (!remodel(problem, faces == NEW_FACE && ++models > UNDAMPED_MODELS)) return UNFINISHED;
         } else {
-            const row_outcome outcome = enforce_row(set);
-            if (outcome == ROW_ADDED && turns % (6 * VARIABLES)) continue;
+            const row_outcome outcome = enforce_cut(problem);
             if (outcome == ROW_UNAFFORDABLE) return UNFINISHED;
             if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return NOT_BETTER;
-            problem->accuracy *= 4; /* rounding broke that row, or has the rows going in circles */
-            if (problem->accuracy > OPTIMAL_WITHIN) problem->stalled = 1;
-            if (problem->accuracy > 1) return UNFINISHED; /* so that no budget is endless */
+            troubled |= outcome == ROW_INFEASIBLE;
+            if (troubled && !settle_rows(problem)) return UNFINISHED;
         }
-        settle(set);
+        if (!troubled) continue;
+        problem->accuracy *= 4; /* rounding broke that row, or has the rows going in circles */
+        if (problem->accuracy > OPTIMAL_WITHIN) problem->stalled = 1;
+        if (problem->accuracy > 1) return UNFINISHED; /* so that no budget is endless */
     }
-}
-
-/* Guesses the facets at a point's nearest one: the first from the point, the next from its foot. */
-static void guess_offset(ftocp *problem, const real *(*cut)(const ftocp *, int), int k, int at,
-                         int length)
-{
-    active_set *set = &problem->set;
-    const real *facet = cut(problem, k), *row = next_row(set);
-    real excess;
-    if (!facet) return;
-    excess = inner(set, row, set->y) - row[VARIABLES];
-    for (int i = 0; i < length; ++i) set->y[at + i] = excess * facet[i];
-    guess_row(set);
-    if (length > 1 && cut(problem, k)) guess_row(set);
 }
 
 /* The state is at least as far from the goal set as from any of its facets. */
@@ -96,79 +73,120 @@ static real least_state_cost(const real *x)
     return distance * distance / 2;
 }
 
-/* Starts at the safe policy's own trajectory, which is close to optimal, and at its active rows. */
-static void start_relaxation(ftocp *problem, policy_state *state, const real *x, uint32_t budget)
+/* The safe policy is close to optimal. Where it takes an LP, the LQR is the better bargain. */
+ALWAYS_INLINE void guess_input(const real *x, real *u)
+{
+#if HAS_CELLS
+    UNROLLED for (int i = 0; i < NU; ++i)
+        u[i] = clamp(dot(recovery_gain + i * NX, x, NX), input_range[i], input_range[NU + i]);
+#else
+    looked_up_input(x, u);
+#endif
+}
+
+/* Starts at a guess, and at the rows that it has active. Returns 0 if the credit ran out. */
+static int start_relaxation(ftocp *problem, policy_state *state, const real *x, uint32_t budget)
 {
     active_set *set = &problem->set;
-    real plane[NX + 1], terminal;
-    lay_out(set, state->scratch, budget);
+    real plane[NX + 1];
+    lay_out(set, state->scratch, 0);
+    problem->credit = credit_of(budget) - GUESS_PRICE;
     problem->steps = RELAXED;
     problem->stalled = 0;
+#if HAS_CELLS
+    problem->has_piece = 0;
+#endif
     problem->accuracy = COST_ACCURACY;
     problem->fixed_cost = least_state_cost(x) + SMALLEST_COST;
+    set_tolerances(problem, 0);
     copy(problem->x[0], x, NX);
     for (int k = 0; k < HORIZON; ++k) {
-        real *u = problem->plan + k * NU;
-        looked_up_input(problem->x[k], u);
-        UNROLLED for (int i = 0; i < NU; ++i) set->y[k * NU + i] = u[i] / input_units[i];
-        successor(problem->x[k], u, problem->x[k + 1]);
+        problem->faces.state[k].count = problem->faces.input[k].count = 0;
+        problem->faces.state[k].is_nearest = problem->faces.input[k].is_nearest = 0;
+        problem->room[k + 1] = 0;
+        clear(problem->scanned[k + 1], NX);
+        guess_input(problem->x[k], problem->plan + k * NU);
+        successor(problem->x[k], problem->plan + k * NU, problem->x[k + 1]);
+        set->active += cut_inputs(problem, k, k + 1, REAL(-0.02));
     }
-    cost_plane(problem->x[HORIZON], plane);
-    terminal = larger(dot(plane, problem->x[HORIZON], NX) + plane[NX], 0);
-    problem->cost_unit = 0;
-    set_tolerances(problem);
-    for (int k = 0; k < HORIZON; ++k)
-        if (cut_input(problem, k, REAL(-0.02))) guess_row(set);
-    for (int k = 0; k < HORIZON; ++k) {
-        guess_offset(problem, cut_input_offset, k, INPUT_OFFSET(k), NU);
-        if (k) guess_offset(problem, cut_state_offset, k, STATE_OFFSET(k), NX);
-    }
-    problem->cost_unit =
-        square_root((problem->fixed_cost + iterate_cost(problem) + terminal) / COST_PULL);
-    set->y[COST_BOUND] = terminal / problem->cost_unit;
-    centre_on_iterate(problem);
+    if (find_faces(problem) == FACE_UNAFFORDABLE) return 0;
+    problem->bound = piece_of_Q(problem, -VAST, plane);
     write_cost_row(problem, plane);
-    guess_row(set);
-    settle(set);
+    return solve_on_rows(problem, set->active + 1, 0);
 }
 
-/* Turns the solved relaxation, of `rows` active rows, into a variant. */
-static void start_variant(ftocp *problem, int steps, int rows, int restoring)
+/* The solved relaxation, from which each variant starts. */
+typedef struct {
+    stage_faces faces;
+    real inputs[INPUTS], bound, rows[NOMINAL_VARIABLES][NOMINAL_VARIABLES + 1];
+    int active;
+} relaxation;
+
+static void keep_relaxation(ftocp *problem, relaxation *kept)
 {
-    keep_nominal(&problem->set, rows, restoring);
-    problem->steps = steps;
-    problem->set.length = steps > 1 ? VARIABLES : NOMINAL_VARIABLES;
+    real bias;
+    read_iterate(problem, &bias); /* a plan that was refused is not trusted to be y's */
+    unscale_rows(problem);
+    kept->faces = problem->faces;
+    kept->bound = problem->bound;
+    kept->active = problem->set.active;
+    copy(kept->inputs, problem->plan, INPUTS);
+    for (int r = 0; r < kept->active; ++r) {
+        copy(kept->rows[r], problem->set.rows + r * ROW_LENGTH, NOMINAL_VARIABLES);
+        kept->rows[r][NOMINAL_VARIABLES] = problem->set.rows[r * ROW_LENGTH + VARIABLES];
+    }
 }
 
-static int offer_plan(policy_state *state, ftocp *problem, real *u)
+static variant_outcome solve_from(ftocp *problem, const relaxation *kept, int steps, real cutoff,
+                                  real *cost)
+{
+    active_set *set = &problem->set;
+    if (!spend(&problem->credit, RESTART_PRICE)) return UNFINISHED;
+    lay_out(set, set->y, 0);
+    set->length = steps > 1 ? VARIABLES : NOMINAL_VARIABLES;
+    problem->steps = steps;
+    problem->faces = kept->faces;
+    problem->bound = kept->bound;
+    copy(problem->plan, kept->inputs, INPUTS);
+    for (int r = 0; r < kept->active; ++r) {
+        real *row = set->rows + r * ROW_LENGTH;
+        clear(row, VARIABLES);
+        copy(row, kept->rows[r], NOMINAL_VARIABLES);
+        row[VARIABLES] = kept->rows[r][NOMINAL_VARIABLES];
+    }
+    return solve_on_rows(problem, kept->active, 0) ? solve_variant(problem, cutoff, cost) : UNFINISHED;
+}
+
+static int offer_plan(policy_state *state, ftocp *problem, int steps, real *u)
 {
     int solved = 1;
+    if (!spend(&problem->credit, OFFER_PRICE)) return 0;
     TAMPER_WITH(problem->plan, PLAN_LENGTH, solved);
-    return solved && adopt_plan(state, problem->x[0], problem->plan, problem->steps, u);
+    return solved && adopt_plan(state, problem->x[0], problem->plan, steps, u);
 }
 
 static plan_quality planned_input(policy_state *state, const real *x, uint32_t budget, real *u)
 {
     ftocp problem;
-    real bound, best = VAST;
-    int rows, complete = 1;
+    relaxation kept;
+    real bound, cost, best = VAST;
+    int complete = 1;
     if (budget == 0 || !within_state_limits(x)) return NO_PLAN;
-    start_relaxation(&problem, state, x, budget);
-    if (solve_variant(&problem, VAST) != SOLVED) return NO_PLAN;
+    if (!start_relaxation(&problem, state, x, budget)) return NO_PLAN;
+    if (solve_variant(&problem, VAST, &bound) != SOLVED) return NO_PLAN;
 
-    clear(problem.plan + HORIZON * NU, PLAN_LENGTH - HORIZON * NU);
-    problem.steps = HORIZON;
-    if (offer_plan(state, &problem, u)) return problem.stalled ? PLAN_CUT_SHORT : PLAN_OPTIMAL;
+    clear(problem.plan + INPUTS, PLAN_LENGTH - INPUTS);
+    if (offer_plan(state, &problem, HORIZON, u))
+        return problem.stalled ? PLAN_CUT_SHORT : PLAN_OPTIMAL;
 
-    bound = iterate_cost(&problem);
-    rows = problem.set.active;
+    if (!spend(&problem.credit, RESTART_PRICE)) return NO_PLAN;
+    keep_relaxation(&problem, &kept);
     for (int steps = HORIZON; steps >= 1; --steps) {
         variant_outcome outcome;
         if (!(bound < best - 2 * problem.cost_tolerance)) break;
-        start_variant(&problem, steps, rows, steps < HORIZON);
-        outcome = solve_variant(&problem, best);
+        outcome = solve_from(&problem, &kept, steps, best, &cost);
         if (outcome == NOT_BETTER) continue;
-        if (outcome == SOLVED && offer_plan(state, &problem, u)) best = iterate_cost(&problem);
+        if (outcome == SOLVED && offer_plan(state, &problem, steps, u)) best = cost;
         else complete = 0;
         if (outcome == UNFINISHED) break;
     }
@@ -180,11 +198,13 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 static inline int variant_plan(policy_state *state, const real *x, int steps, real *plan)
 {
     ftocp problem;
-    start_relaxation(&problem, state, x, 100 * VARIABLES);
-    if (solve_variant(&problem, VAST) != SOLVED) return 0;
-    clear(problem.plan + HORIZON * NU, PLAN_LENGTH - HORIZON * NU);
-    start_variant(&problem, steps, problem.set.active, 0);
-    if (solve_variant(&problem, VAST) != SOLVED) return 0;
+    relaxation kept;
+    real cost;
+    if (!start_relaxation(&problem, state, x, UINT32_MAX)) return 0;
+    if (solve_variant(&problem, VAST, &cost) != SOLVED) return 0;
+    clear(problem.plan + INPUTS, PLAN_LENGTH - INPUTS);
+    keep_relaxation(&problem, &kept);
+    if (solve_from(&problem, &kept, steps, VAST, &cost) != SOLVED) return 0;
     copy(plan, problem.plan, PLAN_LENGTH);
     return 1;
 }

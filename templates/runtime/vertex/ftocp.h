@@ -1,273 +1,291 @@
-/* One FTOCP as a least-distance problem, and the search for a row that its iterate breaks.
+/* One FTOCP as a least-distance problem.
  *
- * The variables are scaled so that the objective is |y - centre|^2 / 2. They are the nominal
- * inputs; a bound t on Q(x_N); the offset of each later state from the goal set O, and of each
- * input from K O, whose squares are the stage costs; and the feedback gains. The inputs and gains
- * have no cost of their own, and t has a linear one, so they get a faint pull to a good guess.
+ * Its unknowns are the nominal inputs, a bound t on Q(x_N), and the feedback gains. Around the
+ * plan `origin`, the stage costs are quadratic in the inputs for as long as each stage keeps its
+ * nearest face. The solver's variables y make that model |y - centre|^2 / 2. The inputs and gains
+ * may have no cost, and t has a linear one, so all get a faint pull to where they were.
  */
 #ifndef LMPC_VERTEX_FTOCP_H
 #define LMPC_VERTEX_FTOCP_H
 
 #include "../solver/active_set.h"
-#include "pairs.h"
 #include "plan.h"
 #include "safe_policy.h"
+#include "stage_cost.h"
 
-#define COST_BOUND (HORIZON * NU)
-#define STATE_OFFSET(k) (COST_BOUND + 1 + ((k) - 1) * NX)
-#define INPUT_OFFSET(k) (STATE_OFFSET(HORIZON) + (k) * NU)
-#define GAIN_VARIABLE(k, j) (GAIN_AT(k, j) - HORIZON * NU + NOMINAL_VARIABLES)
-
-/* Shares of the slacks: rows are eased by the first, so that a state on the domain's very edge
- * leaves room to move, and count as broken past the second. Verification allows more still. */
-#define EASED_SHARE REAL(0.25)
-#define BROKEN_SHARE REAL(0.5)
-
+#define INPUTS (HORIZON * NU)
+#define COST_BOUND INPUTS
+#define GAIN_VARIABLE(k, j) (GAIN_AT(k, j) + 1)
+#define INPUT_PULL(j) (1 / (input_units[(j) % NU] * input_units[(j) % NU])) /* a curvature */
 #define RELAXED (-1) /* in place of N_t: only the nominal constraints, which every variant has */
 
 typedef struct {
+    face state[HORIZON], input[HORIZON]; /* no plan can change the first state's */
+} stage_faces;
+
+typedef struct {
     active_set set;
-    real x[HORIZON + 1][NX], plan[PLAN_LENGTH]; /* the iterate, unscaled */
-    real cost_unit;                             /* t = cost_unit * y */
-    real fixed_cost;                            /* at most that of the measured state */
+    real x[HORIZON + 1][NX], plan[PLAN_LENGTH], bound; /* the iterate, unscaled */
+    stage_faces faces;
+    /* Input j is origin_j + unit_j y_j, less coupling_ji times how far each earlier one moved. */
+    real origin[INPUTS], unit[INPUTS], coupling[INPUTS][INPUTS];
+    real origin_cost, origin_bound, cost_unit; /* t = cost_unit * y */
+    real fixed_cost;                           /* at most that of the measured state */
     real accuracy, cost_tolerance, offset_tolerance;
+    real scanned[HORIZON + 1][NX], room[HORIZON + 1]; /* a state, and how far inside its rows */
     int steps;   /* N_t */
     int stalled; /* some solve ended before it had shown its optimum */
+    uint32_t credit;
+#if HAS_CELLS
+    simplex piece; /* the last LP for Q, if `has_piece` */
+    real plane[NX + 1];
+    int has_piece;
+#endif
 } ftocp;
 
-static void read_iterate(ftocp *problem)
+typedef enum { TO_ADD, TO_DROP, TO_GUESS, TO_SETTLE } solver_task;
+
+ALWAYS_INLINE uint32_t solver_price(const ftocp *problem, solver_task task, int rows)
 {
-    const real *y = problem->set.y;
-    for (int k = 0; k < HORIZON; ++k) {
-        real *u = problem->plan + k * NU;
-        UNROLLED for (int i = 0; i < NU; ++i) u[i] = y[k * NU + i] * input_units[i];
-        successor(problem->x[k], u, problem->x[k + 1]);
+    const int first = problem->set.length == NOMINAL_VARIABLES ? 0 : NOMINAL_VARIABLES + 1;
+    return solver_prices[4 * (first + rows) + (int)task];
+}
+
+static void roll_out(ftocp *problem)
+{
+    UNROLLED for (int k = 0; k < HORIZON; ++k) {
+        real next[NX];
+        successor(problem->x[k], problem->plan + k * NU, next);
+        copy(problem->x[k + 1], next, NX);
     }
-    if (HORIZON == 1 || problem->steps <= 1) return; /* there are no gains */
-    for (int at = 0; at < GAIN_AT(problem->steps, 0) - HORIZON * NU; at += NU * NX)
-        UNROLLED for (int i = 0; i < NU * NX; ++i)
-            problem->plan[HORIZON * NU + at + i] = y[NOMINAL_VARIABLES + at + i] * gain_units[i];
 }
 
-/* The iterate's cost, less that of the measured state, which no plan can change. */
-static real iterate_cost(const ftocp *problem)
+/* The cost of the stages that a plan can change, at the point where their faces were found. */
+static real stage_costs(const ftocp *problem)
 {
-    const real *y = problem->set.y, *offsets = y + COST_BOUND + 1;
-    return y[COST_BOUND] * problem->cost_unit +
-           long_dot(NOMINAL_VARIABLES - COST_BOUND - 1, offsets, offsets) / 2;
+    real sum = 0;
+    UNROLLED for (int k = 0; k < HORIZON; ++k) {
+        const face *x = problem->faces.state + k, *u = problem->faces.input + k;
+        UNROLLED for (int j = 0; j < NX; ++j)
+            if (k && j < x->count) sum = plus_product(sum, x->height[j], x->height[j]);
+        UNROLLED for (int j = 0; j < NU; ++j)
+            if (j < u->count) sum = plus_product(sum, u->height[j], u->height[j]);
+    }
+    return sum / 2;
 }
 
-/* Tolerances follow the iterate's cost, which rises towards the optimum. Returns that cost. */
-static real set_tolerances(ftocp *problem)
+/* Tolerances follow the iterate's cost, which rises towards the optimum. */
+ALWAYS_INLINE void set_tolerances(ftocp *problem, real cost)
 {
-    const real cost = iterate_cost(problem), total = problem->fixed_cost + larger(cost, 0);
+    const real total = problem->fixed_cost + larger(cost, 0);
     problem->cost_tolerance = problem->accuracy * total;
     problem->offset_tolerance = problem->accuracy / HORIZON * square_root(total);
-    return cost;
 }
 
-/* Writes the next row:  on_state . x_k + on_input . u_k <= limit,  under the disturbances w.
- * Any of the three may be null. */
-static real *write_row(const ftocp *problem, int k, const real *on_state, const real *on_input,
-                       real limit, real (*w)[NX])
+/* Unscales y. Returns the model's cost, less that of the measured state, and writes the pull's
+ * share of the objective, which is about as much as it can bias the cost. */
+static real read_iterate(ftocp *problem, real *bias)
 {
-    real *const row = next_row(&problem->set), costate[NX], pull[NU];
-    clear(row, VARIABLES);
-    if (on_state) copy(costate, on_state, NX);
-    else clear(costate, NX);
-    if (on_input) copy(pull, on_input, NU);
-    else clear(pull, NU);
-    for (int i = k; i >= 0; --i) {
-        if (i < k) {
-            real earlier[NX];
-            if (w) limit -= dot(costate, w[i], NX);
-            UNROLLED for (int c = 0; c < NU; ++c) pull[c] = dot(plant_Bt + c * NX, costate, NX);
-            UNROLLED for (int c = 0; c < NX; ++c) earlier[c] = dot(plant_At + c * NX, costate, NX);
-            copy(costate, earlier, NX);
-        } else if (!on_input) {
-            continue;
-        }
-        UNROLLED for (int c = 0; c < NU; ++c) row[i * NU + c] = pull[c] * input_units[c];
-        for (int j = 0; w && j < i; ++j)
-            UNROLLED for (int c = 0; c < NU * NX; ++c)
-                row[GAIN_VARIABLE(i, j) + c] = pull[c / NX] * w[j][c % NX] * gain_units[c];
-        if (!on_state) break;
+    const real *y = problem->set.y, *centre = problem->set.centre;
+    real moved[INPUTS], rise = 0, pull = 0, slide;
+    UNROLLED for (int j = 0; j < INPUTS; ++j) {
+        real drawn;
+        moved[j] = y[j] * problem->unit[j];
+        UNROLLED for (int i = 0; i < j; ++i) moved[j] -= problem->coupling[j][i] * moved[i];
+        problem->plan[j] = problem->origin[j] + moved[j];
+        drawn = moved[j] * INPUT_PULL(j);
+        pull = plus_product(pull, drawn, moved[j]);
+        rise = plus_product(rise, y[j], y[j] - 2 * centre[j]);
     }
-    row[VARIABLES] = limit - dot(costate, problem->x[0], NX);
-    return row;
-}
-
-static void write_state_row(const ftocp *problem, int k, const real *row, real (*w)[NX])
-{
-    write_row(problem, k, row, 0, row[NX] + EASED_SHARE * STATE_SLACK, w);
-}
-
-/* Each `cut_` function writes the next row and returns 1, if it finds one that is broken. */
-
-static int cut_input(const ftocp *problem, int k, real allowed)
-{
-    const real *row;
-    if (worst_row(input_rows, INPUT_ROWS, NU, problem->plan + k * NU, &row) <= allowed) return 0;
-    write_row(problem, k, 0, row, row[NU], 0);
-    return 1;
-}
-
-static int cut_state(const ftocp *problem, int k)
-{
-    const real *row;
-    const real excess = k == HORIZON ? worst_row(safe_rows, SAFE_ROWS, NX, problem->x[k], &row)
-                                     : worst_row(state_rows, STATE_ROWS, NX, problem->x[k], &row);
-    if (excess <= BROKEN_SHARE * STATE_SLACK) return 0;
-    write_state_row(problem, k, row, 0);
-    return 1;
-}
-
-/* The plane is raised by its rounding error. Q can be very steep at the safe set's edge, and the
- * plan then stays on the cheap side of the bend. */
-static void write_cost_row(const ftocp *problem, const real *plane)
-{
-    const real *first = problem->x[0], *last = problem->x[HORIZON];
-    real size = magnitude(plane[NX]);
-    UNROLLED for (int i = 0; i < NX; ++i)
-        size += magnitude(plane[i]) * (magnitude(first[i]) + magnitude(last[i]));
-    write_row(problem, HORIZON, plane, 0, -plane[NX] - 4 * ROUNDOFF * size, 0)[COST_BOUND] =
-        -problem->cost_unit;
-}
-
-static int cut_cost(const ftocp *problem)
-{
-    const real *x = problem->x[HORIZON], bound = problem->set.y[COST_BOUND] * problem->cost_unit;
-    real plane[NX + 1], cost;
-    cost_plane(x, plane);
-    cost = dot(plane, x, NX) + plane[NX];
-#ifdef TOP_LEVELS
-    /* Just past a steep piece's foot the search tree may still name it, and it is far below Q. */
-    const real slope = magnitude(plane[0]) + magnitude(plane[1]);
-    if (slope * RESIDUAL_LIMIT > 4 * problem->cost_tolerance) {
-        const real step = RESIDUAL_LIMIT / slope * 2;
-        const real downhill[2] = {x[0] - step * plane[0], x[1] - step * plane[1]};
-        real other[3];
-        cost_plane(downhill, other);
-        if (dot(other, x, 2) + other[2] > cost) {
-            copy(plane, other, 3);
-            cost = dot(plane, x, 2) + plane[2];
+    roll_out(problem);
+    rise -= pull;
+    problem->bound = y[COST_BOUND] * problem->cost_unit;
+    slide = (problem->bound - problem->origin_bound) / problem->cost_unit;
+    pull = plus_product(pull, slide, slide);
+    if (HORIZON > 1 && problem->steps > 1)
+        UNROLLED for (int at = 0; at < PLAN_LENGTH - INPUTS; ++at) {
+            const int i = NOMINAL_VARIABLES + at;
+            problem->plan[INPUTS + at] = y[i] * gain_units[at % (NU * NX)];
+            pull = plus_product(pull, y[i] - centre[i], y[i] - centre[i]);
         }
+    *bias = pull / 2;
+    return problem->origin_cost + rise / 2 + problem->bound;
+}
+
+/* Turns a row on the inputs and t into one on y. */
+static void scale_row(const ftocp *problem, real *row)
+{
+    real a[INPUTS];
+    copy(a, row, INPUTS);
+    row[VARIABLES] -= dot(a, problem->origin, INPUTS);
+    row[COST_BOUND] *= problem->cost_unit;
+    UNROLLED for (int j = INPUTS - 1; j >= 0; --j) {
+        UNROLLED for (int i = 0; i < j; ++i) a[i] -= problem->coupling[j][i] * a[j];
+        row[j] = a[j] * problem->unit[j];
     }
+}
+
+/* Turns the active rows back, so that they outlast the model. */
+static void unscale_rows(const ftocp *problem)
+{
+    for (int r = 0; r < problem->set.active; ++r) {
+        real *const row = problem->set.rows + r * ROW_LENGTH, a[INPUTS];
+        UNROLLED for (int j = 0; j < INPUTS; ++j) {
+            a[j] = row[j] / problem->unit[j];
+            UNROLLED for (int i = 0; i < j; ++i)
+                a[i] = plus_product(a[i], problem->coupling[j][i], a[j]);
+        }
+        copy(row, a, INPUTS);
+        row[COST_BOUND] /= problem->cost_unit;
+        row[VARIABLES] += dot(a, problem->origin, INPUTS);
+    }
+}
+
+static face_outcome find_state_face(ftocp *problem, int k)
+{
+    real at[NX];
+    UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, problem->x[k], NX);
+    return find_face(problem->faces.state + k, whitened_goal, WHITENED_GOAL, NX, at,
+                     problem->offset_tolerance, &problem->credit, STATE_FACE_PRICE);
+}
+
+static face_outcome find_input_face(ftocp *problem, int k)
+{
+    face *on = problem->faces.input + k;
+    real at[NU];
+    UNROLLED for (int i = 0; i < NU; ++i)
+        at[i] = dot(input_whitening + i * NU, problem->plan + k * NU, NU);
+#if NU == 1 /* an interval, whose face is one of its ends */
+    {
+        const real tolerance = problem->offset_tolerance + 8 * ROUNDOFF * magnitude(at[0]);
+        const real *end;
+        const real excess = worst_row(whitened_inputs, WHITENED_INPUTS, 1, at, &end);
+        const int kept = on->count ? end == on->facet[0] && excess >= -tolerance : excess <= tolerance;
+        if (!kept) on->count = excess > tolerance;
+        on->facet[0] = end;
+        on->axis[0][0] = end[0];
+        on->height[0] = excess;
+        return kept ? SAME_FACE : NEW_FACE;
+    }
+#else
+    return find_face(on, whitened_inputs, WHITENED_INPUTS, NU, at, problem->offset_tolerance,
+                     &problem->credit, INPUT_FACE_PRICE);
 #endif
-    if (larger(cost, 0) - bound <= problem->cost_tolerance) return 0;
-    if (cost < 0) clear(plane, NX + 1); /* Q is nowhere negative */
-    write_cost_row(problem, plane);
-    return 1;
 }
 
-/* In coordinates where distance is cost: of the facets that point - offset breaks, the one that
- * the point itself breaks most. That leads straight to the facets at its nearest point. */
-ALWAYS_INLINE const real *facet_to_add(const real *rows, unsigned count, int length,
-                                       const real *whitening, const real *point,
-                                       const real *offset, real tolerance)
+/* Finds each stage's nearest face at the iterate. */
+static face_outcome find_faces(ftocp *problem)
 {
-    const real *const end = rows + count * (unsigned)(length + 1), *found = 0;
-    real at[NX + NU], shift[NX + NU], best = -VAST;
-    UNROLLED for (int i = 0; i < length; ++i) {
-        at[i] = dot(whitening + i * length, point, length);
-        shift[i] = at[i] - offset[i];
-        tolerance += 8 * ROUNDOFF * magnitude(at[i]);
+    unsigned outcomes = 0;
+    if (!spend(&problem->credit, FACES_PRICE)) return FACE_UNAFFORDABLE;
+    for (int k = 0; k < HORIZON; ++k) {
+        outcomes |= find_input_face(problem, k);
+        if (k) outcomes |= find_state_face(problem, k);
     }
-    UNROLLED for (; rows != end; rows += length + 1)
-        if (dot(rows, shift, length) - rows[length] > tolerance) {
-            const real excess = dot(rows, at, length) - rows[length];
-            if (excess > best) {
-                best = excess;
-                found = rows;
+    return outcomes & FACE_UNAFFORDABLE ? FACE_UNAFFORDABLE : (face_outcome)outcomes;
+}
+
+/* Adds (height + slope . move)^2 / 2 to the model, for a slope on inputs `from` to `to`. */
+ALWAYS_INLINE void add_square(real (*curvature)[INPUTS], real *gradient, const real *slope,
+                              real height, int from, int to)
+{
+    UNROLLED for (int j = from; j < to; ++j) {
+        gradient[j] = plus_product(gradient[j], height, slope[j]);
+        UNROLLED for (int i = from; i <= j; ++i)
+            curvature[j][i] = plus_product(curvature[j][i], slope[j], slope[i]);
+    }
+}
+
+/* Makes the model around the iterate, whose faces have been found. The last input is eliminated
+ * first, as in a Riccati recursion, so that the couplings are feedback gains and stay moderate. */
+static void make_model(ftocp *problem)
+{
+    real curvature[INPUTS][INPUTS], gradient[INPUTS], slope[INPUTS];
+    active_set *set = &problem->set;
+    UNROLLED for (int j = 0; j < INPUTS; ++j) {
+        gradient[j] = zero();
+        UNROLLED for (int i = 0; i <= j; ++i) curvature[j][i] = i == j ? INPUT_PULL(j) : zero();
+    }
+    UNROLLED for (int k = 0; k < HORIZON; ++k) {
+        const face *x = problem->faces.state + k, *u = problem->faces.input + k;
+        for (int a = 0; a < NU && a < u->count; ++a) {
+            UNROLLED for (int c = 0; c < NU; ++c) {
+                slope[k * NU + c] = u->axis[a][0] * input_whitening[c];
+                UNROLLED for (int i = 1; i < NU; ++i)
+                    slope[k * NU + c] += u->axis[a][i] * input_whitening[i * NU + c];
             }
+            add_square(curvature, gradient, slope, u->height[a], k * NU, (k + 1) * NU);
         }
-    return found;
-}
-
-/* Returns the facet, or null. */
-ALWAYS_INLINE const real *cut_offset(const ftocp *problem, int k, int of_input)
-{
-    const int length = of_input ? NU : NX, at = of_input ? INPUT_OFFSET(k) : STATE_OFFSET(k);
-    const real *whitening = of_input ? input_whitening : state_whitening;
-    const real *facet = facet_to_add(
-        of_input ? whitened_inputs : whitened_goal, of_input ? WHITENED_INPUTS : WHITENED_GOAL,
-        length, whitening, of_input ? problem->plan + k * NU : problem->x[k], problem->set.y + at,
-        problem->offset_tolerance);
-    real normal[NX + NU], *row;
-    if (!facet) return 0;
-    UNROLLED for (int c = 0; c < length; ++c) {
-        normal[c] = 0;
-        UNROLLED for (int i = 0; i < length; ++i) normal[c] += facet[i] * whitening[i * length + c];
+        for (int a = 0; k && a < x->count; ++a) {
+            const real *response = whitened_responses + (HORIZON - k) * NU * NX;
+            UNROLLED for (int j = 0; j < k * NU; ++j)
+                slope[j] = dot(x->axis[a], response + j * NX, NX);
+            add_square(curvature, gradient, slope, x->height[a], 0, k * NU);
+        }
     }
-    row = write_row(problem, k, of_input ? 0 : normal, of_input ? normal : 0, facet[length], 0);
-    UNROLLED for (int i = 0; i < length; ++i) row[at + i] = -facet[i];
-    return facet;
+    UNROLLED for (int j = INPUTS - 1; j >= 0; --j) {
+        const real pivot = larger(curvature[j][j], INPUT_PULL(j));
+        UNROLLED for (int i = 0; i < j; ++i) {
+            const real share = -(problem->coupling[j][i] = curvature[j][i] / pivot);
+            gradient[i] = plus_product(gradient[i], share, gradient[j]);
+            UNROLLED for (int c = 0; c <= i; ++c)
+                curvature[i][c] = plus_product(curvature[i][c], share, curvature[j][c]);
+        }
+        problem->unit[j] = 1 / square_root(pivot);
+        problem->origin[j] = problem->plan[j];
+        set->centre[j] = -gradient[j] * problem->unit[j];
+        set->y[j] = zero();
+    }
+    problem->origin_cost = stage_costs(problem);
+    problem->origin_bound = problem->bound = larger(problem->bound, 0);
+    problem->cost_unit =
+        square_root((problem->fixed_cost + problem->origin_cost + problem->bound) / COST_PULL);
+    set->y[COST_BOUND] = problem->bound / problem->cost_unit;
+    set->centre[COST_BOUND] = set->y[COST_BOUND] - problem->cost_unit;
+    copy(set->centre + NOMINAL_VARIABLES, set->y + NOMINAL_VARIABLES, set->length - NOMINAL_VARIABLES);
 }
 
-static const real *cut_state_offset(const ftocp *problem, int k)
+/* `settle`, if there is credit for it to drop every row. */
+static int settle_rows(ftocp *problem)
 {
-    return cut_offset(problem, k, 0);
-}
-
-static const real *cut_input_offset(const ftocp *problem, int k)
-{
-    return cut_offset(problem, k, 1);
-}
-
-static int cut_robust(const ftocp *problem)
-{
-    violation found;
-    if (!find_violation(problem->x[0], problem->plan, problem->steps, BROKEN_SHARE, &found)) return 0;
-    if (found.on_input) write_row(problem, found.step, 0, found.row, found.row[NU], found.w);
-    else write_state_row(problem, found.step, found.row, found.w);
+    const uint32_t price = solver_price(problem, TO_SETTLE, problem->set.active);
+    if (!spend(&problem->credit, (uint32_t)(problem->set.active + 1) * price)) return 0;
+    settle(&problem->set);
+    problem->credit += (uint32_t)problem->set.active * price;
     return 1;
 }
 
-/* From N_t on, the nominal state and input must be a mix of stored ones. */
-static int cut_pair(const ftocp *problem, int k)
+/* Solves a new model on the first `count` rows. Returns 0 if the credit ran out. */
+static int solve_on_rows(ftocp *problem, int count, int are_scaled)
 {
-    real pair[NX + NU], row[NX + NU + 1];
-    copy(pair, problem->x[k], NX);
-    copy(pair + NX, problem->plan + k * NU, NU);
-    if (!separate_pair(pair, BROKEN_SHARE * STATE_SLACK, row)) return 0;
-    write_row(problem, k, row, row + NX, row[NX + NU] + EASED_SHARE * STATE_SLACK, 0);
-    return 1;
+    active_set *set = &problem->set;
+    uint32_t price = MODEL_PRICE;
+    for (int r = 0; r < count; ++r) price += solver_price(problem, TO_GUESS, r);
+    if (!spend(&problem->credit, price)) return 0;
+    if (are_scaled) unscale_rows(problem);
+    make_model(problem);
+    set->active = 0;
+    for (int r = 0; r < count; ++r) {
+        if (r != set->active) copy(next_row(set), set->rows + r * ROW_LENGTH, ROW_LENGTH);
+        scale_row(problem, next_row(set));
+        guess_row(set);
+    }
+    return settle_rows(problem);
 }
 
-/* A row that only prices the plan can always be kept; one that constrains it may not. */
-typedef enum { NO_ROW, CONSTRAINING_ROW, PRICING_ROW } row_kind;
-
-static int cut_input_offsets(const ftocp *problem)
+/* Enforces the next row, which is unscaled. */
+static row_outcome enforce_cut(ftocp *problem)
 {
-    for (int k = 0; k < HORIZON; ++k)
-        if (cut_input_offset(problem, k)) return 1;
-    return 0;
-}
-
-/* The rows that every variant has. Q shapes the plan most, so its pieces go early, unless each
- * takes an LP to find. */
-static row_kind cut_nominal(const ftocp *problem)
-{
-    for (int k = 0; k < HORIZON; ++k)
-        if (cut_input(problem, k, BROKEN_SHARE * INPUT_SLACK)) return CONSTRAINING_ROW;
-    if (HAS_GRAPH && cut_input_offsets(problem)) return PRICING_ROW;
-    for (int k = 1; k <= HORIZON; ++k)
-        if (cut_state(problem, k)) return CONSTRAINING_ROW;
-    if (cut_cost(problem)) return PRICING_ROW;
-    if (!HAS_GRAPH && cut_input_offsets(problem)) return PRICING_ROW;
-    for (int k = 1; k < HORIZON; ++k)
-        if (cut_state_offset(problem, k)) return PRICING_ROW;
-    return NO_ROW;
-}
-
-/* The rows of this variant alone. */
-static int cut_variant(const ftocp *problem)
-{
-    if (problem->steps == RELAXED) return 0;
-    if (cut_robust(problem)) return 1;
-    for (int k = problem->steps; k < HORIZON; ++k)
-        if (cut_pair(problem, k)) return 1;
-    return 0;
+    active_set *set = &problem->set;
+    const uint32_t price = solver_price(problem, TO_DROP, set->active);
+    row_outcome outcome;
+    if (!spend(&problem->credit, solver_price(problem, TO_ADD, set->active) + price))
+        return ROW_UNAFFORDABLE;
+    set->budget = 1 + spend_on_turns(&problem->credit, (uint32_t)set->active, price);
+    scale_row(problem, next_row(set));
+    outcome = enforce_row(set);
+    if (outcome != ROW_UNAFFORDABLE) problem->credit += (set->budget + 1) * price;
+    return outcome;
 }
 
 #endif

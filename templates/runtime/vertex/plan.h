@@ -8,6 +8,7 @@
 #define LMPC_VERTEX_PLAN_H
 
 #include "../plant.h"
+#include "mix.h"
 
 #define GAIN_AT(k, j) (HORIZON * NU + ((k) * ((k) - 1) / 2 + (j)) * NU * NX)
 #define PLAN_LENGTH GAIN_AT(HORIZON, 0)
@@ -18,8 +19,28 @@ typedef struct {
     const real *row;
     int step, on_input;
     real w[HORIZON][NX];
-    real size; /* of the largest state or input so far, counting terms that cancel */
+    uint32_t spreads; /* through one disturbance each, that were worked out */
+    real size;        /* of the largest state or input so far, counting terms that cancel */
 } violation;
+
+/* Returns the largest H point - h over rows (H, h), and that row. */
+ALWAYS_INLINE real worst_row(const real *rows, unsigned count, int length, const real *point,
+                             const real **worst)
+{
+    const real *const end = rows + count * (unsigned)(length + 1), *found = rows;
+    real at[NX + NU], room = VAST;
+    UNROLLED for (int i = 0; i < length; ++i) at[i] = -point[i];
+    UNROLLED for (; rows != end; rows += length + 1) {
+        real left = rows[length];
+        UNROLLED for (int i = 0; i < length; ++i) left = plus_product(left, rows[i], at[i]);
+        if (SELDOM(left < room)) {
+            room = left;
+            found = rows;
+        }
+    }
+    *worst = found;
+    return -room;
+}
 
 /* The point of W, with its margin, that lies farthest along `direction`. Returns how far. */
 ALWAYS_INLINE real worst_disturbance(const real *direction, real *w)
@@ -80,7 +101,8 @@ ALWAYS_INLINE int break_rows(const real *rows, unsigned rows_count, int length, 
     }
     for (; rows != end; rows += length + 1) {
         real excess = dot(rows, at, length) - rows[length];
-        if (excess + bound <= allowed) continue;
+        if (!SELDOM(!(excess + bound <= allowed))) continue;
+        found->spreads += (uint32_t)count;
         excess += row_spread(rows, length, matrices, count, 0);
         if (excess <= allowed) continue;
         allowed = excess;
@@ -88,6 +110,7 @@ ALWAYS_INLINE int break_rows(const real *rows, unsigned rows_count, int length, 
     }
     if (!worst) return 0;
     found->row = worst;
+    found->spreads += (uint32_t)count;
     row_spread(worst, length, matrices, count, found->w);
     return 1;
 }
@@ -137,6 +160,7 @@ static int find_violation(const real *start, const real *plan, int steps, real s
     copy(x, start, NX);
     clear(&found->w[0][0], HORIZON * NX);
     found->size = 0;
+    found->spreads = 0;
     for (int k = 0; k < steps && k < HORIZON; ++k) {
         const real *u = plan + k * NU, *gains = plan + GAIN_AT(k, 0);
         found->step = k;
@@ -192,6 +216,7 @@ static int resumed_input(policy_state *state, const real *x, real *u)
     if (age >= steps || age >= HORIZON || !within_state_limits(x)) return 0;
     copy(nominal, state->start, NX);
     found.size = 0;
+    found.spreads = 0;
     for (int k = 0; k < steps && k < HORIZON; ++k) {
         const real *gains = state->plan + GAIN_AT(k, 0);
         advance_plan(state->plan, k, nominal, responses);

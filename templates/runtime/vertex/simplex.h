@@ -1,4 +1,4 @@
-/* A primal simplex method that writes a point as a convex mix of columns, in any dimension.
+/* A primal simplex method that writes a point as a convex mix of listed columns, in any dimension.
  *
  * Phase 1 minimises the 1-norm of the residual, and phase 2 the cost. The weights are updated
  * along directions from a backward-stable solve, and never solved for afresh: each pivot then adds
@@ -7,64 +7,73 @@
 #ifndef LMPC_VERTEX_SIMPLEX_H
 #define LMPC_VERTEX_SIMPLEX_H
 
-#include "../numeric.h"
-#if HAS_GRAPH
-#include "graph.h"
-#endif
+#include "mix.h"
 
 #define SIMPLEX_ROWS (SIMPLEX_DIMENSION + 1)
 #define NO_COLUMN (COLUMNS + 2 * SIMPLEX_DIMENSION)
 #define IS_RESIDUAL(id) ((id) >= COLUMNS) /* then coordinate (id - COLUMNS) / 2; odd is negative */
 
+#if COLUMNS <= 256
+typedef uint8_t column_index;
+#elif COLUMNS <= 65536
+typedef uint16_t column_index;
+#else
+typedef uint32_t column_index;
+#endif
+
 typedef struct {
-    const real *point; /* a state, or a state and an input: `dimension` says which */
-    size_t top; /* the column of the largest merit that the last search met */
+    real point[SIMPLEX_DIMENSION];    /* a state, or a state and an input: `dimension` says which */
+    const column_index *first, *last; /* the list, in fours; `last` is past its end */
+    uint32_t turns;                   /* how many more times the list may be priced */
     unsigned basis[SIMPLEX_ROWS];
     real weight[SIMPLEX_ROWS];
     real dual[SIMPLEX_ROWS]; /* the slope; its last entry is the value at the point */
     real lu[SIMPLEX_ROWS][SIMPLEX_ROWS];
-    uint8_t order[SIMPLEX_ROWS];
 } simplex;
 
 /* A column relative to the point, above a 1; or a residual's unit vector, above a 0. */
 ALWAYS_INLINE void simplex_column(const simplex *lp, int dimension, unsigned id, real *column)
 {
     if (IS_RESIDUAL(id)) {
-        clear(column, dimension + 1);
+        FULLY_UNROLLED for (int i = 0; i <= dimension; ++i) column[i] = 0;
         column[(id - COLUMNS) / 2] = (id - COLUMNS) % 2 ? -1 : 1;
         return;
     }
-    UNROLLED for (int i = 0; i < NX; ++i) column[i] = table_X[id * NX + (unsigned)i] - lp->point[i];
+    UNROLLED for (int i = 0; i < NX; ++i) column[i] = (table_X + id * NX)[i] - lp->point[i];
     UNROLLED for (int i = NX; i < dimension; ++i)
-        column[i] = table_U[id * NU + (unsigned)(i - NX)] - lp->point[i];
+        column[i] = (table_U + id * NU)[i - NX] - lp->point[i];
     column[dimension] = 1;
 }
 
-/* L U = the basis transposed, with its rows in `order`. Returns 0 if it is singular. */
+ALWAYS_INLINE void exchange(real *a, real *b)
+{
+    const real kept = *a;
+    *a = *b;
+    *b = kept;
+}
+
+/* L U = the basis transposed, which is reordered to that end. Returns 0 if it is singular. */
 ALWAYS_INLINE int simplex_factor(simplex *lp, int dimension)
 {
     const int rows = dimension + 1;
-    for (int r = 0; r < rows; ++r) {
+    FULLY_UNROLLED for (int r = 0; r < rows; ++r)
         simplex_column(lp, dimension, lp->basis[r], lp->lu[r]);
-        lp->order[r] = (uint8_t)r;
-    }
     FULLY_UNROLLED for (int k = 0; k < rows; ++k) {
+        real size = magnitude(lp->lu[k][k]);
         int best = k;
-        UNROLLED for (int r = k + 1; r < rows; ++r)
-            if (magnitude(lp->lu[r][k]) > magnitude(lp->lu[best][k])) best = r;
-        if (!(magnitude(lp->lu[best][k]) > 0)) return 0;
+        FULLY_UNROLLED for (int r = k + 1; r < rows; ++r)
+            if (magnitude(lp->lu[r][k]) > size) size = magnitude(lp->lu[best = r][k]);
+        if (!(size > 0)) return 0;
         if (best != k) {
-            const uint8_t row = lp->order[k];
-            real kept[SIMPLEX_ROWS];
-            copy(kept, lp->lu[k], rows);
-            copy(lp->lu[k], lp->lu[best], rows);
-            copy(lp->lu[best], kept, rows);
-            lp->order[k] = lp->order[best];
-            lp->order[best] = row;
+            const unsigned id = lp->basis[k];
+            lp->basis[k] = lp->basis[best];
+            lp->basis[best] = id;
+            exchange(lp->weight + k, lp->weight + best);
+            FULLY_UNROLLED for (int c = 0; c < rows; ++c) exchange(lp->lu[k] + c, lp->lu[best] + c);
         }
-        for (int r = k + 1; r < rows; ++r) {
+        FULLY_UNROLLED for (int r = k + 1; r < rows; ++r) {
             const real factor = -(lp->lu[r][k] /= lp->lu[k][k]);
-            UNROLLED for (int c = k + 1; c < rows; ++c)
+            FULLY_UNROLLED for (int c = k + 1; c < rows; ++c)
                 lp->lu[r][c] = plus_product(lp->lu[r][c], factor, lp->lu[k][c]);
         }
     }
@@ -75,7 +84,7 @@ ALWAYS_INLINE void simplex_duals(simplex *lp, int dimension, int with_cost)
 {
     real y[SIMPLEX_ROWS];
     FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
-        const unsigned id = lp->basis[lp->order[r]];
+        const unsigned id = lp->basis[r];
         y[r] = IS_RESIDUAL(id) ? (real)!with_cost : with_cost ? table_J[id] : 0;
         UNROLLED for (int c = 0; c < r; ++c) y[r] -= lp->lu[r][c] * y[c];
     }
@@ -85,79 +94,136 @@ ALWAYS_INLINE void simplex_duals(simplex *lp, int dimension, int with_cost)
     }
 }
 
-/* slope . column - cost: the larger, the more the column gains by entering. */
-ALWAYS_INLINE real simplex_merit(const real *slope, int dimension, int with_cost, size_t id)
+/* Turns a column into the weights on the basis that give it. */
+ALWAYS_INLINE void simplex_solve(const simplex *lp, int dimension, real *d)
 {
-    real merit = dot(slope, table_X + id * NX, NX);
-    if (dimension > NX) merit += dot(slope + NX, table_U + id * NU, NU);
-    return with_cost ? merit - table_J[id] : merit;
-}
-
-/* The column of the largest merit in phase 1, by a full scan. */
-ALWAYS_INLINE size_t simplex_scan(const simplex *lp, int dimension)
-{
-    real slope[SIMPLEX_ROWS], best = -VAST;
-    size_t chosen = 0;
-    copy(slope, lp->dual, dimension);
-    UNROLLED for (size_t id = 0; id < COLUMNS; ++id) {
-        const real merit = simplex_merit(slope, dimension, 0, id);
-        if (merit > best) {
-            best = merit;
-            chosen = id;
-        }
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
+        UNROLLED for (int c = 0; c < r; ++c) d[r] -= lp->lu[c][r] * d[c];
+        d[r] /= lp->lu[r][r];
     }
-    return chosen;
+    FULLY_UNROLLED for (int r = dimension; r >= 0; --r)
+        UNROLLED for (int c = r + 1; c <= dimension; ++c) d[r] -= lp->lu[c][r] * d[c];
 }
 
-ALWAYS_INLINE int in_basis(const simplex *lp, int dimension, size_t id)
-{
-    UNROLLED for (int r = 0; r <= dimension; ++r)
-        if (lp->basis[r] == id) return 1;
-    return 0;
-}
+/* A listed column as a state's LP prices it: its offset from the point, its cost, its distance. */
+typedef real candidate[NX + 2];
+#define COST_OF(column) (column)[NX]
+#define DISTANCE_OF(column) (column)[NX + 1]
 
-ALWAYS_INLINE size_t heaviest_column(const simplex *lp, int dimension)
+/* Writes the list's candidates. Returns the nearest column. */
+ALWAYS_INLINE unsigned simplex_gather(const simplex *lp, candidate *to)
 {
-    size_t column = 0;
-    real weight = -1;
-    UNROLLED for (int r = 0; r <= dimension; ++r)
-        if (!IS_RESIDUAL(lp->basis[r]) && lp->weight[r] > weight) {
-            weight = lp->weight[r];
-            column = lp->basis[r];
+    real x[NX], least = VAST;
+    unsigned nearest = *lp->first;
+    copy(x, lp->point, NX);
+    for (const column_index *at = lp->first; at != lp->last; at += 4)
+        UNROLLED for (int k = 0; k < 4; ++k, ++to) {
+            const real *state = table_X + (size_t)at[k] * NX;
+            real distance = magnitude((*to)[0] = state[0] - x[0]);
+            UNROLLED for (int i = 1; i < NX; ++i)
+                distance += magnitude((*to)[i] = state[i] - x[i]);
+            COST_OF(*to) = table_J[at[k]];
+            DISTANCE_OF(*to) = distance;
+            if (SELDOM(distance < least)) {
+                least = distance;
+                nearest = at[k];
+            }
         }
-    return column;
+    return nearest;
+}
+
+/* The column that gains most for its distance. That keeps the simplex small, and takes half the
+ * pivots that the largest gain would. */
+ALWAYS_INLINE unsigned price_nearby(simplex *lp, candidate *from, int with_cost, real noise)
+{
+    candidate *const end = from + (lp->last - lp->first), *chosen = 0;
+    const real level = lp->dual[NX] - noise;
+    real descent[NX], best = 0;
+    UNROLLED for (int i = 0; i < NX; ++i) descent[i] = -lp->dual[i];
+    for (candidate *at = from; at != end;)
+        UNROLLED for (int k = 0; k < 4; ++k, ++at) {
+            real loss = with_cost ? COST_OF(*at) : descent[0] * (*at)[0];
+            UNROLLED for (int i = !with_cost; i < NX; ++i)
+                loss = plus_product(loss, descent[i], (*at)[i]);
+            loss = plus_product(loss, best, DISTANCE_OF(*at));
+            if (SELDOM(loss < level)) {
+                best += (level - loss) / (DISTANCE_OF(*at) + ROUNDOFF);
+                chosen = at;
+            }
+        }
+    return chosen ? lp->first[chosen - from] : NO_COLUMN;
+}
+
+/* The largest slope . column - cost over the list, and that column. Pairs have no cost. */
+ALWAYS_INLINE real simplex_support(const simplex *lp, int dimension, unsigned *chosen)
+{
+    real descent[SIMPLEX_ROWS], least = VAST;
+    FULLY_UNROLLED for (int i = 0; i < dimension; ++i) descent[i] = -lp->dual[i];
+    for (const column_index *at = lp->first; at != lp->last; at += 4)
+        UNROLLED for (int k = 0; k < 4; ++k) {
+            const size_t id = at[k];
+            real loss = dot(descent, table_X + id * NX, NX);
+            if (dimension == NX) loss += table_J[id];
+            UNROLLED for (int i = NX; i < dimension; ++i)
+                loss = plus_product(loss, descent[i], (table_U + id * NU)[i - NX]);
+            if (SELDOM(loss < least)) {
+                least = loss;
+                *chosen = (unsigned)id;
+            }
+        }
+    return -least;
+}
+
+/* What to bring into the basis, or NO_COLUMN at the optimum. */
+ALWAYS_INLINE unsigned simplex_choose(simplex *lp, int dimension, candidate *list, int with_cost)
+{
+    real noise = with_cost ? 4 * magnitude(lp->dual[dimension]) : 0;
+    unsigned id = NO_COLUMN;
+    FULLY_UNROLLED for (int i = 0; i < dimension; ++i) {
+        if (!with_cost && magnitude(lp->dual[i]) > REAL(1.001))
+            return COLUMNS + 2 * (unsigned)i + (lp->dual[i] < 0);
+        noise += magnitude(lp->dual[i] * lp->point[i]);
+    }
+    noise *= 4 * ROUNDOFF;
+    if (dimension == NX) {
+        id = with_cost ? price_nearby(lp, list, 1, noise) : price_nearby(lp, list, 0, noise);
+    } else {
+        const real reach = simplex_support(lp, dimension, &id) - dot(lp->dual, lp->point, dimension);
+        if (!(reach + lp->dual[dimension] > noise)) return NO_COLUMN;
+    }
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r)
+        if (lp->basis[r] == id) return NO_COLUMN;
+    return id;
 }
 
 /* Brings `id` into the basis. In phase 2 a residual may neither grow nor shrink. */
 ALWAYS_INLINE int simplex_pivot(simplex *lp, int dimension, int with_cost, unsigned id)
 {
-    real d[SIMPLEX_ROWS], size = 0, limit = VAST, pivot = 0, step;
+    real column[SIMPLEX_ROWS], d[SIMPLEX_ROWS], rate[SIMPLEX_ROWS], room[SIMPLEX_ROWS];
+    real size = 0, limit = VAST, pivot, step = 0;
     int leaving = -1;
-    simplex_column(lp, dimension, id, d);
-    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
-        UNROLLED for (int c = 0; c < r; ++c) d[r] -= lp->lu[c][r] * d[c];
-        d[r] /= lp->lu[r][r];
-    }
-    FULLY_UNROLLED for (int r = dimension; r >= 0; --r) {
-        UNROLLED for (int c = r + 1; c <= dimension; ++c) d[r] -= lp->lu[c][r] * d[c];
-        size = larger(size, magnitude(d[r]));
-    }
+    simplex_column(lp, dimension, id, column);
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) d[r] = column[r];
+    simplex_solve(lp, dimension, d);
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) size += magnitude(d[r]);
     /* Harris's test: of the rows that block within a roundoff, the largest pivot. */
-    for (int pass = 0; pass < 2; ++pass)
-        for (int r = 0; r <= dimension; ++r) {
-            const int row = lp->order[r], fixed = with_cost && IS_RESIDUAL(lp->basis[row]);
-            const real rate = fixed ? magnitude(d[r]) : d[r], room = fixed ? 0 : lp->weight[row];
-            if (!(rate > ROUNDOFF * size)) continue;
-            if (pass == 0 && room + ROUNDOFF < limit * rate) limit = (room + ROUNDOFF) / rate;
-            if (pass == 1 && room <= limit * rate && rate > pivot) {
-                pivot = rate;
-                leaving = row;
-            }
+    pivot = ROUNDOFF / 2 * size;
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r) {
+        const int fixed = with_cost && IS_RESIDUAL(lp->basis[r]);
+        rate[r] = fixed ? magnitude(d[r]) : d[r];
+        room[r] = fixed ? 0 : lp->weight[r];
+        if (rate[r] > pivot && room[r] + ROUNDOFF < limit * rate[r])
+            limit = (room[r] + ROUNDOFF) / rate[r];
+    }
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r)
+        if (rate[r] > pivot && room[r] <= limit * rate[r]) {
+            pivot = rate[r];
+            step = room[r] / pivot;
+            leaving = r;
         }
     if (leaving < 0) return 0;
-    step = with_cost && IS_RESIDUAL(lp->basis[leaving]) ? 0 : lp->weight[leaving] / pivot;
-    for (int r = 0; r <= dimension; ++r)
-        lp->weight[lp->order[r]] = larger(lp->weight[lp->order[r]] - step * d[r], 0);
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r)
+        lp->weight[r] = larger(plus_product(lp->weight[r], -step, d[r]), 0);
     lp->basis[leaving] = id;
     lp->weight[leaving] = step;
     return 1;
@@ -166,70 +232,48 @@ ALWAYS_INLINE int simplex_pivot(simplex *lp, int dimension, int with_cost, unsig
 ALWAYS_INLINE real simplex_residual(const simplex *lp, int dimension)
 {
     real sum = 0;
-    for (int r = 0; r <= dimension; ++r)
+    FULLY_UNROLLED for (int r = 0; r <= dimension; ++r)
         if (IS_RESIDUAL(lp->basis[r])) sum += lp->weight[r];
     return sum;
 }
 
-/* What to bring into the basis, or NO_COLUMN at the optimum. A near column is quick to find, and
- * mostly as good; if `greedy`, the best of all is taken instead. */
-ALWAYS_INLINE unsigned simplex_choose(simplex *lp, int dimension, int with_cost, int greedy,
-                                      int thorough)
-{
-    real gain = 0, noise = with_cost ? 8 * magnitude(lp->dual[dimension]) : 0;
-    for (int i = 0; i < dimension; ++i) {
-        if (!with_cost && magnitude(lp->dual[i]) > REAL(1.001))
-            return COLUMNS + 2 * (unsigned)i + (lp->dual[i] < 0);
-        noise += 2 * magnitude(lp->dual[i] * lp->point[i]);
-    }
-    noise *= 2 * ROUNDOFF;
-    lp->top = heaviest_column(lp, dimension);
-#if HAS_GRAPH
-    for (size_t moves = 0, mark = lp->top; dimension == NX && moves < COLUMNS; ++moves) {
-        const real rise = climb_once(&lp->top, lp->dual, (real)with_cost);
-        if (!(rise > 0) || came_round(lp->top, moves, &mark)) break;
-        gain += rise;
-        if (gain > noise && !greedy && !in_basis(lp, dimension, lp->top)) break;
-    }
-    if (gain > noise) return (unsigned)lp->top;
-#endif
-    (void)greedy;
-    if (with_cost || !thorough) return NO_COLUMN;
-    lp->top = simplex_scan(lp, dimension);
-    gain = simplex_merit(lp->dual, dimension, 0, lp->top) - dot(lp->dual, lp->point, dimension);
-    return gain + lp->dual[dimension] > noise ? (unsigned)lp->top : NO_COLUMN;
-}
-
-/* Runs one phase, to its optimum or its limit. Phase 1 scans all columns before it gives up on a
- * residual above `tolerated`. */
-ALWAYS_INLINE void simplex_phase(simplex *lp, int dimension, int with_cost, real tolerated)
-{
-    for (int pivots = 0;; ++pivots) {
-        const real residual = with_cost ? 0 : simplex_residual(lp, dimension);
-        unsigned id;
-        if (!with_cost && residual <= 2 * ROUNDOFF) return;
-        if (!simplex_factor(lp, dimension)) return;
-        simplex_duals(lp, dimension, with_cost);
-        id = simplex_choose(lp, dimension, with_cost, pivots > 3 * dimension, residual > tolerated);
-        if (id == NO_COLUMN || pivots == PHASE_PIVOTS || in_basis(lp, dimension, id)) return;
-        if (!simplex_pivot(lp, dimension, with_cost, id)) return;
-    }
-}
-
 /* Starts from one column, with the rest of the way to the point as residuals. */
-ALWAYS_INLINE void simplex_start(simplex *lp, int dimension, const real *point, unsigned first)
+ALWAYS_INLINE void simplex_start(simplex *lp, int dimension, unsigned first)
 {
     real offset[SIMPLEX_ROWS];
-    lp->point = point;
-    lp->top = first;
-    clear(lp->dual, dimension + 1);
     simplex_column(lp, dimension, first, offset);
-    for (int i = 0; i < dimension; ++i) {
+    UNROLLED for (int i = 0; i < dimension; ++i) {
         lp->basis[i] = COLUMNS + 2 * (unsigned)i + (offset[i] > 0);
         lp->weight[i] = magnitude(offset[i]);
     }
     lp->basis[dimension] = first;
     lp->weight[dimension] = 1;
+}
+
+/* Runs phase 1. A state needs room for its list's candidates, and goes on to phase 2 if its residual
+ * is below `tolerated`. Returns whether the dual is optimal; the weights are convex in any case. */
+ALWAYS_INLINE int simplex_run(simplex *lp, int dimension, const real *point, candidate *list,
+                              real tolerated)
+{
+    int with_cost = 0;
+    copy(lp->point, point, dimension);
+    simplex_start(lp, dimension, dimension == NX ? simplex_gather(lp, list) : *lp->first);
+    while (lp->turns > 0) {
+        unsigned id;
+        --lp->turns;
+        if (!with_cost && simplex_residual(lp, dimension) <= 2 * ROUNDOFF) {
+            if (dimension > NX) return 0;
+            with_cost = 1;
+        }
+        if (!simplex_factor(lp, dimension)) return 0;
+        simplex_duals(lp, dimension, with_cost);
+        id = simplex_choose(lp, dimension, list, with_cost);
+        if (id != NO_COLUMN && simplex_pivot(lp, dimension, with_cost, id)) continue;
+        if (with_cost || dimension > NX) return 1;
+        if (!(simplex_residual(lp, dimension) < tolerated)) return 0;
+        with_cost = 1;
+    }
+    return 0;
 }
 
 #endif

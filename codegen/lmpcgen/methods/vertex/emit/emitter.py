@@ -4,10 +4,13 @@ from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import tolerances
 from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
+from lmpcgen.emit.work import sizes_of
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.emit.constraints import add_constraints, add_rows, less_W
-from lmpcgen.methods.vertex.emit.locator import add_locator, phase_pivots
-from lmpcgen.methods.vertex.emit.optimiser import add_optimiser, scratch_size, variables
+from lmpcgen.methods.vertex.emit.locator import add_locator
+from lmpcgen.methods.vertex.emit.optimiser import add_optimiser, scratch_size
+from lmpcgen.methods.vertex.emit.prices import add_prices
+from lmpcgen.methods.vertex.emit.work import vertex_work
 from lmpcgen.table.model import Table
 
 
@@ -37,11 +40,11 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
         headers.append("plan.h")
         emission.sizes = {"plan": plan_length, "seen": N * plant.n, "scratch": scratch_size(plant)}
     if lmpc and native:
-        if add_optimiser(data, columns):
+        if add_optimiser(data, columns, locator.is_simplex):
             simplex_dimension = plant.n + plant.d
-        headers += ["pairs.h", "ftocp.h", "relaxation.h", "algorithm.h"]
+        headers += ["credit.h", "stage_cost.h", "ftocp.h", "cuts.h", "algorithm.h"]
         emission.runtime += ["solver/vectors.h", "solver/factors.h", "solver/active_set.h"]
-        emission.budget = 10 * (N + 1) * variables(plant)[1]
+        emission.budget = add_prices(data)
     if not native:
         from lmpcgen.methods.vertex.ftocp import vertex_programs
 
@@ -52,10 +55,9 @@ def emit_vertex(table: Table, plant: Plant, options: Options, data: CData) -> Em
         headers.append("cvxpygen.h")
     if simplex_dimension:
         data.define("SIMPLEX_DIMENSION", simplex_dimension, "of the largest LP")
-        data.define("PHASE_PIVOTS", phase_pivots(plant.n), "at most, in each of its two phases")
         headers.insert(0, "simplex.h")
-    if locator.is_simplex:
-        headers.insert(0, "graph.h")
+    if native:
+        emission.work = vertex_work(sizes_of(data))
     emission.runtime += [f"vertex/{header}" for header in [*headers, "policy.h"]]
     return emission
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from lmpcgen.control.rounding import Tolerances
 from lmpcgen.emit.cdata import CData
+from lmpcgen.geometry.cell_tree import cell_tree
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.geometry.lower_hull import LowerHull
 from lmpcgen.geometry.search_tree import Arithmetic, search_tree
@@ -16,6 +17,8 @@ from lmpcgen.support.grid import rounded
 
 _CHEAPEST = 1e-11  # of the largest cost: the least that Qhull tells from 0
 _HULL_ERROR = 1e-12  # in float64, Qhull's own errors pass the roundoff
+_SHORT_LIST = 40  # columns, which take about as long to price as the pivot that follows
+_LISTINGS = 24  # of each column at the average, at most: that bounds the flash
 _LEAST_REACH = 1e-9  # of a triangle past its edges, so that slivers leave no gap
 
 
@@ -37,26 +40,44 @@ def add_locator(data: CData, columns: Columns, tolerance: Tolerances, with_plane
         add = _add_line if n == 1 else _add_tree
         locator = add(data, columns, tolerance, with_planes)
     data.define("LOOKUP_COVERS_GOAL", locator is not None, "else the goal set is tested first")
-    data.define("HAS_GRAPH", locator is None, "of the edges of Q, for the simplex method")
-    return locator or _add_graph(data, columns)
+    data.define("HAS_CELLS", locator is None, "that list columns for the simplex method")
+    return locator or _add_cells(data, columns, tolerance)
 
 
-def _add_graph(data: CData, columns: Columns) -> Locator:
-    simplices, _ = _pieces(columns)
-    ends = np.broadcast_arrays(simplices[:, :, None], simplices[:, None, :])
-    edges = np.unique(np.stack(ends, axis=-1).reshape(-1, 2), axis=0)
-    edges = edges[edges[:, 0] != edges[:, 1]]
-    firsts = np.searchsorted(edges[:, 0], np.arange(len(columns) + 1))
-    data.integers("first_neighbour", firsts, "where each column's neighbours start")
-    data.integers("neighbours", edges[:, 1], "the columns that share a piece of Q with it")
-    pivots = 2 * phase_pivots(columns.plant.n)
-    return Locator(
-        "locate_by_simplex.h", ("SAFE_MAX_PIVOTS", pivots, "the safe policy's worst case")
+def _add_cells(data: CData, columns: Columns, tolerance: Tolerances) -> Locator:
+    n, boundary = columns.plant.n, columns.safe_set.simplices
+    pieces = _pieces(columns)[0]
+    # Q's steepest pieces are lost among its walls, so the boundary's own simplices stand in.
+    boundary = boundary[~np.isin(boundary, pieces).all(axis=1)]
+    simplices = np.vstack(
+        [np.pad(each, ((0, 0), (0, n + 1 - each.shape[1])), "edge") for each in (pieces, boundary)]
     )
+    # A plan's last state may be outside by its slack in every coordinate.
+    reach = 2 * max(tolerance.residual, tolerance.state_slack)
+    tree = cell_tree(columns.x, simplices, reach, _SHORT_LIST, _LISTINGS * len(columns))
+    lists = [in_fours(cell) for cell in tree.cells]
+    data.define("CELL_PLANES", len(tree.planes), "of the search tree")
+    data.define("CELL_DEPTH", tree.depth, "of that tree")
+    data.define("CELL_COLUMNS", max(map(len, lists)), "in the longest list")
+    data.define("CELL_REACH", 2 * n * reach, "a cell lists every piece of Q that is this near")
+    data.define("LOOKUP_TURNS", simplex_turns(n), "of the simplex method, at most")
+    if len(tree.planes):
+        data.reals("cell_planes", tree.planes, "(normal, offset); the root is 0")
+        data.integers("cell_children", tree.children, "a node, or CELL_PLANES plus a cell")
+    data.integers("cell_starts", np.cumsum([0, *map(len, lists)]) // 4, "of the lists, in fours")
+    data.integers("cell_columns", np.concatenate(lists), "each cell's list", len(columns) - 1)
+    limit = "SAFE_MAX_PIVOTS", simplex_turns(n), "the safe policy's worst case"
+    return Locator("locate_by_simplex.h", limit)
 
 
-def phase_pivots(dimension: int) -> int:
-    return 12 * (dimension + 1)
+def simplex_turns(dimension: int) -> int:
+    """A fifth more than the most that were seen. Phase 1, on which safety rests, needs half."""
+    return (dimension + 1) * (dimension + 4)
+
+
+def in_fours(listed: Indices) -> Indices:
+    """The simplex method prices four columns at a time, and a repeat does no harm."""
+    return np.pad(listed, (0, -len(listed) % 4), "edge")
 
 
 def _pieces(columns: Columns) -> tuple[Indices, Array]:
@@ -105,6 +126,7 @@ def _add_tree(
     except ArithmeticError:
         return None  # the hull was too thin for its triangles to be trusted; the LP needs none
     data.define("TOP_LEVELS", tree.levels, "of the search tree, whose nodes store their lines")
+    data.define("TREE_DEPTH", tree.depth, "of that tree, with its lower nodes")
     data.define("LOWER_NODES", len(tree.edges), "below them, which name two columns instead")
     data.reals("top_lines", np.vstack([[0, 0], tree.lines]), "(slope, offset); the root is 1")
     data.integers("lower_roots", tree.roots, "a lower node, or LOWER_NODES plus a triangle")

@@ -10,6 +10,7 @@ from lmpcgen.emit.cdata import CData
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.emit.constraints import add_rows
+from lmpcgen.methods.vertex.emit.locator import in_fours, simplex_turns
 from lmpcgen.support.arrays import Array
 
 
@@ -22,13 +23,14 @@ class _Tuning:
 
 # A fainter pull biases the optimum less, and conditions the rows worse.
 _TUNING = {"float32": _Tuning(1e-5, 2e-4, 1e-6), "float64": _Tuning(1e-8, 1e-7, 1e-10)}
+_HULL_DIMENSION = 5  # beyond it, finding the corners of the pairs takes too long
 _OPTIMAL_WITHIN = 1e-4  # of the cost: what `check` accepts as an optimum
 
 
 def variables(plant: Plant) -> tuple[int, int]:
     """How many there are without the feedback gains, and with them."""
     N, n, d = plant.horizon, plant.n, plant.d
-    nominal = 2 * N * d + 1 + (N - 1) * n
+    nominal = N * d + 1
     return nominal, nominal + N * (N - 1) // 2 * d * n
 
 
@@ -38,13 +40,13 @@ def input_pull(plant: Plant, precision: str) -> Array:
 
 
 def scratch_size(plant: Plant) -> int:
-    """The reals that the active set and the saved relaxation take. The C asserts it."""
-    nominal, total = variables(plant)
+    """The reals that the active set takes. The C asserts it."""
+    total = variables(plant)[1]
     square = (total + 1) ** 2 + total**2 + total * (total + 1) // 2
-    return 6 * total + 1 + square + nominal * (2 * nominal + 4) + nominal * (nominal + 1) // 2
+    return 6 * total + 1 + square
 
 
-def add_optimiser(data: CData, columns: Columns) -> bool:
+def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
     """Returns whether the hull of the pairs (x, u) is left to linear programming."""
     plant, tuning = columns.plant, _TUNING[data.precision]
     nominal, total = variables(plant)
@@ -63,8 +65,10 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
     extent = plant.guarded.W.extent
     # A gain on a coordinate that only the margin disturbs has nothing to gain from being large.
     extent = np.maximum(extent, 1e-2 * extent.max() or 1.0)
-    data.reals("input_units", units, "a nominal input per unit of its variable")
-    data.reals("gain_units", units[:, None] / extent, "a feedback gain likewise")
+    data.reals("input_units", units, "a move of an input whose pull costs 1/2")
+    if has_cells:
+        data.reals("input_range", plant.U.bounds(), "the least of each input, then the most")
+    data.reals("gain_units", units[:, None] / extent, "a feedback gain per unit of its variable")
     goal = columns.goal
     for kind, name, weight, region in (
         ("state", "goal", plant.Q, goal.states),
@@ -75,10 +79,20 @@ def add_optimiser(data: CData, columns: Columns) -> bool:
         rows = _whitened(region, whitening)
         data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
         data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
+    lags = reversed(range(plant.horizon))
+    responses = np.hstack([np.linalg.matrix_power(plant.A, lag) @ plant.B for lag in lags])
+    responses = (_whitening(plant.Q, tuning.faintest) @ responses).T
+    data.reals("whitened_responses", responses, "of the last state to each input")
+    pairs = np.c_[columns.x, columns.u]
     if plant.n + plant.d > 3:
+        few = plant.n + plant.d <= _HULL_DIMENSION
+        listed = in_fours(Hull.of(pairs).corners if few else np.arange(len(pairs)))
+        data.define("PAIR_COLUMNS", len(listed), "that may be corners of the pairs (x, u)")
+        data.define("PAIR_TURNS", 2 * simplex_turns(plant.n + plant.d), "of an LP, at most")
+        data.integers("pair_columns", listed, "those columns", len(pairs) - 1)
         data.define("PAIR_ROWS", 0, "the hull of the pairs (x, u) has too many facets to store")
         return True
-    add_rows(data, "pair_rows", Hull.of(np.c_[columns.x, columns.u]).facets, "facets of (X, U)")
+    add_rows(data, "pair_rows", Hull.of(pairs).facets, "facets of (X, U)")
     return False
 
 

@@ -1,0 +1,134 @@
+/* A stage's cost: half the squared distance to a polytope, in coordinates where distance is cost.
+ *
+ * While the nearest point stays on one face, the cost is the quadratic of that face's affine hull.
+ */
+#ifndef LMPC_VERTEX_STAGE_COST_H
+#define LMPC_VERTEX_STAGE_COST_H
+
+#include "credit.h"
+#include "plan.h"
+
+#define WIDEST (NX > NU ? NX : NU)
+#define MOST_FACE_TURNS (6 * WIDEST) /* only rounding needs more, going in circles */
+
+typedef struct {
+    const real *facet[WIDEST];
+    real weight[WIDEST];       /* of each facet's normal, in the offset from the nearest point */
+    real axis[WIDEST][WIDEST]; /* those normals, made orthonormal */
+    real share[WIDEST][WIDEST]; /* of each axis in each normal */
+    real height[WIDEST];       /* of the point above the face, along each axis */
+    int count, is_nearest;
+} face;
+
+/* normal = the first `count` axes times `share`, plus `rest`. Returns the length of that. */
+ALWAYS_INLINE real split_normal(const face *on, int length, int count, const real *normal,
+                                real *share, real *rest)
+{
+    real left[WIDEST];
+    copy(left, normal, length);
+    for (int j = 0; j < length && j < count; ++j) {
+        const real part = -(share[j] = dot(on->axis[j], left, length));
+        UNROLLED for (int i = 0; i < length; ++i)
+            left[i] = plus_product(left[i], part, on->axis[j][i]);
+    }
+    copy(rest, left, length);
+    return square_root(dot(left, left, length));
+}
+
+/* Turns amounts of the axes into amounts of the normals. */
+ALWAYS_INLINE void onto_normals(const face *on, int length, const real *amounts, real *weights)
+{
+    UNROLLED for (int j = length - 1; j >= 0; --j)
+        if (j < on->count) {
+            real weight = amounts[j];
+            UNROLLED for (int k = j + 1; k < length; ++k)
+                if (k < on->count) weight -= on->share[k][j] * weights[k];
+            weights[j] = weight / on->share[j][j];
+        }
+}
+
+/* Finds the axes from `first` on, all heights, and the foot of the point on the face's hull. */
+ALWAYS_INLINE void measure_face(face *on, int length, int first, const real *point, real *foot)
+{
+    copy(foot, point, length);
+    UNROLLED for (int j = 0; j < length; ++j) {
+        const real *facet = on->facet[j];
+        real drop;
+        if (j >= on->count) break;
+        if (j >= first) {
+            const real size = j ? split_normal(on, length, j, facet, on->share[j], on->axis[j]) : 1;
+            on->share[j][j] = size;
+            UNROLLED for (int i = 0; i < length; ++i)
+                on->axis[j][i] = j ? on->axis[j][i] / size : facet[i];
+        }
+        drop = -(on->height[j] = (dot(facet, foot, length) - facet[length]) / on->share[j][j]);
+        UNROLLED for (int i = 0; i < length; ++i)
+            foot[i] = plus_product(foot[i], drop, on->axis[j][i]);
+    }
+}
+
+/* Moves the weights by `rates` until one is 0, or by `most`, and takes that facet out. Returns its
+ * place, or -1 if none reached 0. */
+ALWAYS_INLINE int release_facet(face *on, const real *rates, real *most)
+{
+    int lost = -1;
+    for (int j = 0; j < on->count; ++j)
+        if (on->weight[j] < *most * rates[j]) *most = on->weight[j] / rates[lost = j];
+    if (lost < 0) return lost;
+    --on->count;
+    for (int j = 0; j < on->count; ++j) {
+        const int from = j + (j >= lost);
+        on->weight[j] = larger(on->weight[from] - *most * rates[from], 0);
+        on->facet[j] = on->facet[from];
+    }
+    return lost;
+}
+
+typedef enum { SAME_FACE, NEW_FACE, FACE_UNAFFORDABLE } face_outcome;
+
+/* Goldfarb and Idnani's method in a few dimensions, from the face that was nearest last time.
+ * Each turn costs `price`. */
+ALWAYS_INLINE face_outcome find_face(face *on, const real *rows, unsigned count, int length,
+                                     const real *point, real tolerance, uint32_t *credit,
+                                     uint32_t price)
+{
+    int first = on->count, turn = 0;
+    UNROLLED for (int i = 0; i < length; ++i) tolerance += 8 * ROUNDOFF * magnitude(point[i]);
+    for (;; ++turn) {
+        real foot[WIDEST], rates[WIDEST] = {0}, weights[WIDEST] = {0}, step = 1;
+        const real *facet = rows;
+        int pulled = 0;
+        if (!spend(credit, price)) return FACE_UNAFFORDABLE;
+        measure_face(on, length, first, point, foot);
+        if (turn == MOST_FACE_TURNS) break;
+        onto_normals(on, length, on->height, weights);
+        UNROLLED for (int j = 0; j < length; ++j) pulled |= weights[j] < -tolerance;
+        if (SELDOM(pulled)) {
+            for (int j = 0; j < on->count; ++j) rates[j] = on->weight[j] - weights[j];
+            step = 2;
+            on->is_nearest = 0;
+        } else {
+            real share[WIDEST] = {0};
+            UNROLLED for (int j = 0; j < length; ++j) on->weight[j] = larger(weights[j], 0);
+            /* A corner that was in the set has not moved. */
+            if (turn || on->count < length || !on->is_nearest)
+                on->is_nearest = !(worst_row(rows, count, length, foot, &facet) > tolerance);
+            if (on->is_nearest) break;
+            first = on->count;
+            if (!first || (split_normal(on, length, first, facet, share, foot) > 64 * ROUNDOFF &&
+                           first < length)) {
+                on->facet[on->count++] = facet;
+                continue;
+            }
+            onto_normals(on, length, share, rates);
+            step = VAST;
+        }
+        if ((first = release_facet(on, rates, &step)) < 0) break;
+        if (pulled) continue;
+        on->weight[on->count] = step;
+        on->facet[on->count++] = facet;
+    }
+    return turn ? NEW_FACE : SAME_FACE;
+}
+
+#endif
