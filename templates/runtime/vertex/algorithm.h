@@ -12,54 +12,102 @@
 typedef char scratch_is_large_enough
     [sizeof(((policy_state *)0)->scratch) >= sizeof(real[ACTIVE_SET_REALS]) ? 1 : -1];
 
-#define UNDAMPED_MODELS 4 /* in one solve; after them, full Newton steps may be going in circles */
 #define MOST_CENTRINGS 3
+#define MOST_PROBES 8                 /* of a line search */
+#define PATIENCE (24 + 4 * VARIABLES) /* rows on one model, or models: more are going in circles */
 
 typedef enum { SOLVED, NOT_BETTER, UNFINISHED } variant_outcome;
 
-/* Makes a new model around the iterate, or halfway there. Returns 0 if the credit ran out. */
-static int remodel(ftocp *problem, int damped)
+/* The stages have left the model's faces, and cost more than it promised. Goes back towards the
+ * origin, to the cheapest plan on the way, by Newton's method within a bracket. Both ends keep all
+ * rows, and so does every plan between them. Returns 0 if the credit ran out. */
+static int search_line(ftocp *problem)
 {
-    if (damped) {
-        for (int j = 0; j < INPUTS; ++j) problem->plan[j] = (problem->plan[j] + problem->origin[j]) / 2;
+    real way[INPUTS], curvature[INPUTS][INPUTS], gradient[INPUTS], low = 0, high = 1, share = 1;
+    const real rise = problem->bound - problem->origin_bound;
+    for (int j = 0; j < INPUTS; ++j) way[j] = problem->plan[j] - problem->origin[j];
+    for (int probes = 0; probes < MOST_PROBES; ++probes) {
+        real slope = rise, bend = 0;
+        face_outcome faces;
+        int bracketed;
+        if (!spend(&problem->credit, MODEL_PRICE)) return 0;
+        differentiate(problem, curvature, gradient);
+        for (int j = 0; j < INPUTS; ++j) {
+            slope += gradient[j] * way[j];
+            for (int i = 0; i <= j; ++i) bend += (i < j ? 2 : 1) * curvature[j][i] * way[i] * way[j];
+        }
+        if (slope > 0) high = share;
+        else low = share;
+        share -= slope / bend;
+        bracketed = share > low && share <= high;
+        if (!bracketed) share = (low + high) / 2;
+        for (int j = 0; j < INPUTS; ++j) problem->plan[j] = problem->origin[j] + share * way[j];
+        problem->bound = problem->origin_bound + share * rise;
         roll_out(problem);
-        if (find_faces(problem) == FACE_UNAFFORDABLE) return 0;
+        if ((faces = find_faces(problem)) == FACE_UNAFFORDABLE) return 0;
+        if (faces == SAME_FACE && bracketed) break;
     }
-    return solve_on_rows(problem, problem->set.active, 1);
+    return 1;
 }
 
-/* Adds broken rows, and follows the stages to their faces, until nothing changes. */
+/* Whether the iterate gains too little of what the model promised, from a feasible origin. */
+ALWAYS_INLINE int disappoints(const ftocp *problem, real promised)
+{
+    const real before = problem->origin_cost + problem->origin_bound;
+    return 4 * (before - stage_costs(problem) - problem->bound) < before - promised;
+}
+
+/* Rounding broke a row, or has the search going in circles. Returns 0 once it is hopeless. */
+static int ease_accuracy(ftocp *problem)
+{
+    problem->accuracy *= 4;
+    if (problem->accuracy > OPTIMAL_WITHIN) problem->stalled = 1;
+    return problem->accuracy <= 1;
+}
+
+typedef enum { ALL_KEPT, TOO_DEAR, TROUBLED, INFEASIBLE, OUT_OF_CREDIT } model_outcome;
+
+/* Adds broken rows until there are none, or the model's rising cost passes the cutoff. */
+ALWAYS_INLINE model_outcome solve_model(ftocp *problem, real cutoff, real *cost, real *bias)
+{
+    for (int rows = 0;; ++rows) {
+        row_kind kind;
+        row_outcome outcome;
+        if (!spend(&problem->credit, SEARCH_PRICE)) return OUT_OF_CREDIT;
+        set_tolerances(problem, *cost = read_iterate(problem, bias));
+        if (!(*cost < cutoff - 2 * problem->cost_tolerance)) return TOO_DEAR;
+        if (rows >= PATIENCE) return TROUBLED;
+        if ((kind = cut_any(problem)) == NO_ROW) return ALL_KEPT;
+        if ((outcome = enforce_cut(problem)) == ROW_UNAFFORDABLE) return OUT_OF_CREDIT;
+        if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return INFEASIBLE;
+        if (outcome == ROW_INFEASIBLE) rows = PATIENCE;
+    }
+}
+
+/* Newton's method: solves one model after another, until the stages stay on its faces. Only then
+ * is its cost a bound, so a variant that is twice cut off in vain is solved to the end. */
 static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
 {
-    for (int models = 0, centrings = 0, turns = 1;; ++turns) {
-        row_kind kind = NO_ROW;
+    for (int models = 1, centrings = 0, from_feasible = 0;; ++models) {
         real bias;
-        int hopeful, troubled = turns % (12 * VARIABLES) == 0;
-        if (!spend(&problem->credit, SEARCH_PRICE)) return UNFINISHED;
-        set_tolerances(problem, *cost = read_iterate(problem, &bias));
-        hopeful = *cost < cutoff - 2 * problem->cost_tolerance;
-        if (hopeful) kind = cut_any(problem);
-        if (kind == NO_ROW) {
-            const face_outcome faces = find_faces(problem);
-            if (faces == FACE_UNAFFORDABLE) return UNFINISHED;
-            if (faces == SAME_FACE &&
-                (++centrings > MOST_CENTRINGS || !(bias > 3 * problem->cost_tolerance))) {
-                if (!(bias * problem->accuracy <= 3 * OPTIMAL_WITHIN * problem->cost_tolerance))
-                    problem->stalled = 1;
-                return hopeful ? SOLVED : NOT_BETTER;
-            }
-            if (!remodel(problem, faces == NEW_FACE && ++models > UNDAMPED_MODELS)) return UNFINISHED;
-        } else {
-            const row_outcome outcome = enforce_cut(problem);
-            if (outcome == ROW_UNAFFORDABLE) return UNFINISHED;
-            if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return NOT_BETTER;
-            troubled |= outcome == ROW_INFEASIBLE;
-            if (troubled && !settle_rows(problem)) return UNFINISHED;
+        const model_outcome outcome = solve_model(problem, models > 2 ? VAST : cutoff, cost, &bias);
+        face_outcome faces;
+        if (outcome == INFEASIBLE) return NOT_BETTER;
+        if (outcome == OUT_OF_CREDIT) return UNFINISHED;
+        if ((faces = find_faces(problem)) == FACE_UNAFFORDABLE) return UNFINISHED;
+        if (outcome != TROUBLED && faces == SAME_FACE &&
+            (++centrings > MOST_CENTRINGS || !(bias > 3 * problem->cost_tolerance))) {
+            if (!(bias * problem->accuracy <= 3 * OPTIMAL_WITHIN * problem->cost_tolerance))
+                problem->stalled = 1;
+            return *cost < cutoff - 2 * problem->cost_tolerance ? SOLVED : NOT_BETTER;
         }
-        if (!troubled) continue;
-        problem->accuracy *= 4; /* rounding broke that row, or has the rows going in circles */
-        if (problem->accuracy > OPTIMAL_WITHIN) problem->stalled = 1;
-        if (problem->accuracy > 1) return UNFINISHED; /* so that no budget is endless */
+        if ((outcome == TROUBLED || models % PATIENCE == 0) && !ease_accuracy(problem))
+            return UNFINISHED;
+        if (from_feasible && outcome == ALL_KEPT && faces == NEW_FACE &&
+            disappoints(problem, *cost) && !search_line(problem))
+            return UNFINISHED;
+        from_feasible = outcome == ALL_KEPT;
+        if (!solve_on_rows(problem, problem->set.active, 1)) return UNFINISHED;
     }
 }
 

@@ -196,12 +196,10 @@ ALWAYS_INLINE void add_square(real (*curvature)[INPUTS], real *gradient, const r
     }
 }
 
-/* Makes the model around the iterate, whose faces have been found. The last input is eliminated
- * first, as in a Riccati recursion, so that the couplings are feedback gains and stay moderate. */
-static void make_model(ftocp *problem)
+/* The stage costs' derivatives at the iterate, whose faces have been found; with the pull. */
+static void differentiate(const ftocp *problem, real (*curvature)[INPUTS], real *gradient)
 {
-    real curvature[INPUTS][INPUTS], gradient[INPUTS], slope[INPUTS];
-    active_set *set = &problem->set;
+    real slope[INPUTS];
     UNROLLED for (int j = 0; j < INPUTS; ++j) {
         gradient[j] = zero();
         UNROLLED for (int i = 0; i <= j; ++i) curvature[j][i] = i == j ? INPUT_PULL(j) : zero();
@@ -223,6 +221,15 @@ static void make_model(ftocp *problem)
             add_square(curvature, gradient, slope, x->height[a], 0, k * NU);
         }
     }
+}
+
+/* Makes the model around the iterate. The last input is eliminated first, as in a Riccati
+ * recursion, so that the couplings are feedback gains and stay moderate. */
+static void make_model(ftocp *problem)
+{
+    real curvature[INPUTS][INPUTS], gradient[INPUTS];
+    active_set *set = &problem->set;
+    differentiate(problem, curvature, gradient);
     UNROLLED for (int j = INPUTS - 1; j >= 0; --j) {
         const real pivot = larger(curvature[j][j], INPUT_PULL(j));
         UNROLLED for (int i = 0; i < j; ++i) {
@@ -246,7 +253,7 @@ static void make_model(ftocp *problem)
 }
 
 /* `settle`, if there is credit for it to drop every row. */
-static int settle_rows(ftocp *problem)
+ALWAYS_INLINE int settle_rows(ftocp *problem)
 {
     const uint32_t price = solver_price(problem, TO_SETTLE, problem->set.active);
     if (!spend(&problem->credit, (uint32_t)(problem->set.active + 1) * price)) return 0;
