@@ -11,7 +11,7 @@ from lmpcgen.hil.target import open_target
 
 @pytest.mark.parametrize(
     ("options", "median", "worst", "flash", "ram"),
-    [({"policy": "safe"}, 250, 400, 8192, 512), ({}, 100_000, 500_000, 32768, 6144)],
+    [({"policy": "safe"}, 250, 400, 8192, 512), ({}, 7_000, 45_000, 32768, 4096)],
     ids=["safe", "lmpc"],
 )
 def test_the_paper_meets_its_targets_on_a_cortex_m4f(generated, options, median, worst, flash, ram):

@@ -1,8 +1,8 @@
 /* The active rows of a least-distance problem, kept as Q R with Q thin.
  *
- * The tables define VARIABLES. They may define LEADING_VARIABLES too: a solve then starts with only
- * those in play, until its caller sets `length` to VARIABLES. With lengths that are constants, a
- * vector can stay in registers.
+ * The tables define VARIABLES. They may define LEADING_VARIABLES too: a solve then has only those in
+ * play, unless its caller sets `length` to VARIABLES before the first row. With lengths that are
+ * constants, a vector can stay in registers.
  */
 #ifndef LMPC_SOLVER_FACTORS_H
 #define LMPC_SOLVER_FACTORS_H
@@ -47,7 +47,7 @@ static void lay_out(active_set *set, real *memory, uint32_t budget)
     set->budget = budget;
     set->length = LEADING_VARIABLES;
     set->active = 0;
-    clear(memory, 5 * VARIABLES);
+    clear(memory, 2 * VARIABLES);
 }
 
 ALWAYS_INLINE real *next_row(const active_set *set)
@@ -100,13 +100,12 @@ static void move(const active_set *set, real factor, const real *direction)
     FOR_LENGTH(set, long_add, set->y, factor, direction);
 }
 
-/* rates = R^-1 along */
-static void solve_rates(const active_set *set)
+ALWAYS_INLINE void rates_kernel(int length, const active_set *set)
 {
     const real *const R = set->R;
     real rates[VARIABLES];
-    long_copy(VARIABLES, rates, set->along);
-    FULLY_UNROLLED for (int j = VARIABLES - 1; j >= 0; --j)
+    long_copy(length, rates, set->along);
+    FULLY_UNROLLED for (int j = length - 1; j >= 0; --j)
         if (j < set->active) {
             const real rate = -(set->rates[j] = rates[j] / R[PACKED(j) + j]);
             FULLY_UNROLLED for (int i = 0; i < j; ++i)
@@ -114,14 +113,25 @@ static void solve_rates(const active_set *set)
         }
 }
 
+/* rates = R^-1 along */
+static void solve_rates(const active_set *set)
+{
+    FOR_LENGTH(set, rates_kernel, set);
+}
+
+ALWAYS_INLINE void append_kernel(int length, active_set *set, real size)
+{
+    const real factor = 1 / size;
+    real *q = set->Q + set->active * VARIABLES, *column = set->R + PACKED(set->active);
+    FULLY_UNROLLED for (int i = 0; i < length; ++i) q[i] = factor * set->across[i];
+    FULLY_UNROLLED for (int i = 0; i < length - 1; ++i) column[i] = set->along[i];
+    column[set->active++] = size;
+}
+
 /* Makes the next row active, after `split` has been called on it. */
 static void append(active_set *set, real across_squared)
 {
-    const real size = square_root(across_squared), factor = 1 / size;
-    real *q = set->Q + set->active * VARIABLES, *column = set->R + PACKED(set->active);
-    FULLY_UNROLLED for (int i = 0; i < VARIABLES; ++i) q[i] = factor * set->across[i];
-    FULLY_UNROLLED for (int i = 0; i < VARIABLES - 1; ++i) column[i] = set->along[i];
-    column[set->active++] = size;
+    FOR_LENGTH(set, append_kernel, set, square_root(across_squared));
 }
 
 ALWAYS_INLINE void rotate_pair(real *a, real *b, real cosine, real sine)

@@ -50,6 +50,13 @@ static int search_line(ftocp *problem)
     return 1;
 }
 
+/* Whether the model's cost is a bound from below, and the iterate's own is within tolerance of it. */
+ALWAYS_INLINE int model_holds(const ftocp *problem, face_outcome faces, real cost)
+{
+    if (faces != NEW_FACE) return faces == SAME_FACE;
+    return stage_costs(problem) + problem->bound - cost <= problem->cost_tolerance;
+}
+
 /* Whether the iterate gains too little of what the model promised, from a feasible origin. */
 ALWAYS_INLINE int disappoints(const ftocp *problem, real promised)
 {
@@ -84,7 +91,7 @@ ALWAYS_INLINE model_outcome solve_model(ftocp *problem, real cutoff, real *cost,
     }
 }
 
-/* Newton's method: solves one model after another, until the stages stay on its faces. Only then
+/* Newton's method: solves one model after another, until one holds at its optimum. Only then
  * is its cost a bound, so a variant that is twice cut off in vain is solved to the end. */
 static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
 {
@@ -95,7 +102,7 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
         if (outcome == INFEASIBLE) return NOT_BETTER;
         if (outcome == OUT_OF_CREDIT) return UNFINISHED;
         if ((faces = find_faces(problem)) == FACE_UNAFFORDABLE) return UNFINISHED;
-        if (outcome != TROUBLED && faces == SAME_FACE &&
+        if (outcome != TROUBLED && model_holds(problem, faces, *cost) &&
             (++centrings > MOST_CENTRINGS || !(bias > 3 * problem->cost_tolerance))) {
             if (!(bias * problem->accuracy <= 3 * OPTIMAL_WITHIN * problem->cost_tolerance))
                 problem->stalled = 1;
@@ -103,7 +110,7 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
         }
         if ((outcome == TROUBLED || models % PATIENCE == 0) && !ease_accuracy(problem))
             return UNFINISHED;
-        if (from_feasible && outcome == ALL_KEPT && faces == NEW_FACE &&
+        if (from_feasible && outcome == ALL_KEPT && faces != SAME_FACE &&
             disappoints(problem, *cost) && !search_line(problem))
             return UNFINISHED;
         from_feasible = outcome == ALL_KEPT;
@@ -117,7 +124,7 @@ static real least_state_cost(const real *x)
     const real *facet;
     real at[NX], distance;
     UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, x, NX);
-    distance = larger(worst_row(whitened_goal, WHITENED_GOAL, NX, at, &facet), 0);
+    distance = larger(worst_goal_facet(at, &facet), 0);
     return distance * distance / 2;
 }
 
@@ -193,6 +200,7 @@ static variant_outcome solve_from(ftocp *problem, const relaxation *kept, int st
     lay_out(set, set->y, 0);
     set->length = steps > 1 ? VARIABLES : NOMINAL_VARIABLES;
     problem->steps = steps;
+    problem->has_own_rows = 0;
     problem->faces = kept->faces;
     problem->bound = kept->bound;
     copy(problem->plan, kept->inputs, INPUTS);
@@ -233,7 +241,8 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
         variant_outcome outcome;
         if (!(bound < best - 2 * problem.cost_tolerance)) break;
         outcome = solve_from(&problem, &kept, steps, best, &cost);
-        if (outcome == NOT_BETTER) continue;
+        if (outcome == NOT_BETTER && problem.has_own_rows) continue;
+        if (outcome == NOT_BETTER) break; /* the rest have all of its rows too */
         if (outcome == SOLVED && offer_plan(state, &problem, steps, u)) best = cost;
         else complete = 0;
         if (outcome == UNFINISHED) break;

@@ -184,6 +184,7 @@ static int cut_robust(ftocp *problem)
     broken = find_violation(problem->x[0], problem->plan, problem->steps, BROKEN_SHARE, &found);
     problem->credit += SPREADS_PRICE - found.spreads * SPREAD_PRICE;
     if (!broken) return 0;
+    problem->has_own_rows = 1;
     if (found.on_input) write_row(problem, found.step, 0, found.row, found.row[NU], found.w);
     else write_state_row(problem, found.step, found.row, found.w);
     return 1;

@@ -34,6 +34,7 @@ typedef struct {
     real accuracy, cost_tolerance, offset_tolerance;
     real scanned[HORIZON + 1][NX], room[HORIZON + 1]; /* a state, and how far inside its rows */
     int steps;   /* N_t */
+    int has_own_rows; /* robust ones, which a variant with a smaller N_t need not keep */
     int stalled; /* some solve ended before it had shown its optimum */
     uint32_t credit;
 #if HAS_CELLS
@@ -145,7 +146,7 @@ static face_outcome find_state_face(ftocp *problem, int k)
 {
     real at[NX];
     UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, problem->x[k], NX);
-    return find_face(problem->faces.state + k, whitened_goal, WHITENED_GOAL, NX, at,
+    return find_face(problem->faces.state + k, worst_goal_facet, NX, at,
                      problem->offset_tolerance, &problem->credit, STATE_FACE_PRICE);
 }
 
@@ -159,16 +160,17 @@ static face_outcome find_input_face(ftocp *problem, int k)
     {
         const real tolerance = problem->offset_tolerance + 8 * ROUNDOFF * magnitude(at[0]);
         const real *end;
-        const real excess = worst_row(whitened_inputs, WHITENED_INPUTS, 1, at, &end);
+        const real excess = worst_input_facet(at, &end);
         const int kept = on->count ? end == on->facet[0] && excess >= -tolerance : excess <= tolerance;
+        const face_outcome changed = on->count ? NEW_FACE | WEIGHT_WAS_NEGATIVE : NEW_FACE;
         if (!kept) on->count = excess > tolerance;
         on->facet[0] = end;
         on->axis[0][0] = end[0];
         on->height[0] = excess;
-        return kept ? SAME_FACE : NEW_FACE;
+        return kept ? SAME_FACE : changed;
     }
 #else
-    return find_face(on, whitened_inputs, WHITENED_INPUTS, NU, at, problem->offset_tolerance,
+    return find_face(on, worst_input_facet, NU, at, problem->offset_tolerance,
                      &problem->credit, INPUT_FACE_PRICE);
 #endif
 }
@@ -176,13 +178,13 @@ static face_outcome find_input_face(ftocp *problem, int k)
 /* Finds each stage's nearest face at the iterate. */
 static face_outcome find_faces(ftocp *problem)
 {
-    unsigned outcomes = 0;
+    face_outcome outcomes = SAME_FACE;
     if (!spend(&problem->credit, FACES_PRICE)) return FACE_UNAFFORDABLE;
     for (int k = 0; k < HORIZON; ++k) {
         outcomes |= find_input_face(problem, k);
         if (k) outcomes |= find_state_face(problem, k);
     }
-    return outcomes & FACE_UNAFFORDABLE ? FACE_UNAFFORDABLE : (face_outcome)outcomes;
+    return outcomes & FACE_UNAFFORDABLE ? FACE_UNAFFORDABLE : outcomes;
 }
 
 /* Adds (height + slope . move)^2 / 2 to the model, for a slope on inputs `from` to `to`. */

@@ -20,6 +20,32 @@ typedef struct {
     int count, is_nearest;
 } face;
 
+/* `worst_row` for the goal set. If that is symmetric, its second half of rows mirrors the first. */
+static real worst_goal_facet(const real *point, const real **worst)
+{
+#if GOAL_IS_MIRRORED
+    const real *const half = whitened_goal + WHITENED_GOAL / 2 * (NX + 1), *found = whitened_goal;
+    real at[NX], excess = -VAST;
+    copy(at, point, NX);
+    UNROLLED for (const real *row = whitened_goal; row != half; row += NX + 1) {
+        const real value = magnitude(dot(row, at, NX)) - row[NX];
+        if (SELDOM(value > excess)) {
+            excess = value;
+            found = row;
+        }
+    }
+    *worst = dot(found, at, NX) < 0 ? found + (half - whitened_goal) : found;
+    return excess;
+#else
+    return worst_row(whitened_goal, WHITENED_GOAL, NX, point, worst);
+#endif
+}
+
+static inline real worst_input_facet(const real *point, const real **worst)
+{
+    return worst_row(whitened_inputs, WHITENED_INPUTS, NU, point, worst);
+}
+
 /* normal = the first `count` axes times `share`, plus `rest`. Returns the length of that. */
 ALWAYS_INLINE real split_normal(const face *on, int length, int count, const real *normal,
                                 real *share, real *rest)
@@ -69,7 +95,7 @@ ALWAYS_INLINE void measure_face(face *on, int length, int first, const real *poi
 
 /* Moves the weights by `rates` until one is 0, or by `most`, and takes that facet out. Returns its
  * place, or -1 if none reached 0. */
-ALWAYS_INLINE int release_facet(face *on, const real *rates, real *most)
+static int release_facet(face *on, const real *rates, real *most)
 {
     int lost = -1;
     for (int j = 0; j < on->count; ++j)
@@ -84,19 +110,22 @@ ALWAYS_INLINE int release_facet(face *on, const real *rates, real *most)
     return lost;
 }
 
-typedef enum { SAME_FACE, NEW_FACE, FACE_UNAFFORDABLE } face_outcome;
+/* Flags. While none of a face's weights is negative, its quadratic bounds the cost from below. */
+enum { SAME_FACE = 0, NEW_FACE = 1, WEIGHT_WAS_NEGATIVE = 2, FACE_UNAFFORDABLE = 4 };
+typedef unsigned face_outcome;
 
 /* Goldfarb and Idnani's method in a few dimensions, from the face that was nearest last time.
  * Each turn costs `price`. */
-ALWAYS_INLINE face_outcome find_face(face *on, const real *rows, unsigned count, int length,
-                                     const real *point, real tolerance, uint32_t *credit,
-                                     uint32_t price)
+ALWAYS_INLINE face_outcome find_face(face *on, real (*worst_facet)(const real *, const real **),
+                                     int length, const real *point, real tolerance,
+                                     uint32_t *credit, uint32_t price)
 {
-    int first = on->count, turn = 0;
+    face_outcome outcome = SAME_FACE;
+    int first = on->count;
     UNROLLED for (int i = 0; i < length; ++i) tolerance += 8 * ROUNDOFF * magnitude(point[i]);
-    for (;; ++turn) {
+    for (int turn = 0;; ++turn, outcome |= NEW_FACE) {
         real foot[WIDEST], rates[WIDEST] = {0}, weights[WIDEST] = {0}, step = 1;
-        const real *facet = rows;
+        const real *facet = 0;
         int pulled = 0;
         if (!spend(credit, price)) return FACE_UNAFFORDABLE;
         measure_face(on, length, first, point, foot);
@@ -105,6 +134,7 @@ ALWAYS_INLINE face_outcome find_face(face *on, const real *rows, unsigned count,
         UNROLLED for (int j = 0; j < length; ++j) pulled |= weights[j] < -tolerance;
         if (SELDOM(pulled)) {
             for (int j = 0; j < on->count; ++j) rates[j] = on->weight[j] - weights[j];
+            if (turn == 0) outcome = WEIGHT_WAS_NEGATIVE;
             step = 2;
             on->is_nearest = 0;
         } else {
@@ -112,7 +142,7 @@ ALWAYS_INLINE face_outcome find_face(face *on, const real *rows, unsigned count,
             UNROLLED for (int j = 0; j < length; ++j) on->weight[j] = larger(weights[j], 0);
             /* A corner that was in the set has not moved. */
             if (turn || on->count < length || !on->is_nearest)
-                on->is_nearest = !(worst_row(rows, count, length, foot, &facet) > tolerance);
+                on->is_nearest = !(worst_facet(foot, &facet) > tolerance);
             if (on->is_nearest) break;
             first = on->count;
             if (!first || (split_normal(on, length, first, facet, share, foot) > 64 * ROUNDOFF &&
@@ -128,7 +158,7 @@ ALWAYS_INLINE face_outcome find_face(face *on, const real *rows, unsigned count,
         on->weight[on->count] = step;
         on->facet[on->count++] = facet;
     }
-    return turn ? NEW_FACE : SAME_FACE;
+    return outcome;
 }
 
 #endif

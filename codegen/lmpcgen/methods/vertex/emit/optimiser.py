@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import ROUNDOFF
@@ -24,6 +25,7 @@ class _Tuning:
 # A fainter pull biases the optimum less, and conditions the rows worse.
 _TUNING = {"float32": _Tuning(1e-5, 2e-4, 1e-6), "float64": _Tuning(1e-8, 1e-7, 1e-10)}
 _HULL_DIMENSION = 5  # beyond it, finding the corners of the pairs takes too long
+_SYMMETRIC = 1e-11  # opposite rows differ by no more than the hull's own errors
 _OPTIMAL_WITHIN = 1e-4  # of the cost: what `check` accepts as an optimum
 
 
@@ -77,6 +79,10 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
         whitening = _whitening(weight, tuning.faintest)
         data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
         rows = _whitened(region, whitening)
+        if kind == "state":
+            mirrored = _mirrored(rows)
+            data.define("GOAL_IS_MIRRORED", mirrored is not None, "so half of its rows will do")
+            rows = rows if mirrored is None else mirrored
         data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
         data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
     lags = reversed(range(plant.horizon))
@@ -107,6 +113,16 @@ def _whitening(weight: Array, faintest: float) -> Array:
     values, vectors = np.linalg.eigh(weight)
     floor = faintest * (values.max() if values.max() > 0 else faintest)
     return np.asarray((vectors * np.sqrt(2 * np.maximum(values, floor))).T)
+
+
+def _mirrored(rows: Array) -> Array | None:
+    """The rows of a symmetric set, as one of each pair and then their opposites. Else None."""
+    opposites = np.c_[-rows[:, :-1], rows[:, -1]]
+    gaps, partners = KDTree(rows).query(opposites)
+    order = np.arange(len(rows))
+    if gaps.max() > _SYMMETRIC or (partners[partners] != order).any():
+        return None
+    return np.vstack([rows[partners > order], opposites[partners > order]])
 
 
 def _whitened(region: Hull, whitening: Array) -> Array:

@@ -72,6 +72,11 @@ def _read_iterate(sizes: Sizes) -> int:
     return 2 * CALL + inputs + sizes["HORIZON"] * work.successor(sizes) + gains * (8 + TURN)
 
 
+def _goal_scan(sizes: Sizes) -> int:
+    n, rows = sizes["NX"], sizes["WHITENED_GOAL"] // (1 + sizes["GOAL_IS_MIRRORED"])
+    return 2 * CALL + work.scan(rows, n) + rows + n * TERM
+
+
 def _searching(sizes: Sizes) -> dict[str, int]:
     """cuts.h, and the start of algorithm.h."""
     n, d, N = sizes["NX"], sizes["NU"], sizes["HORIZON"]
@@ -91,8 +96,8 @@ def _searching(sizes: Sizes) -> dict[str, int]:
     piece += 3 * CALL + 4 * n * TERM
     moves = N * (n * (5 + TEST) + TURN)
     prices["SEARCH"] = _read_iterate(sizes) + 6 * CALL + inputs + moves + piece + writing
-    lay_out = 3 * CALL + 5 * sizes["VARIABLES"] * MOVE
-    least_cost = n * n * TERM + work.scan(sizes["WHITENED_GOAL"], n)
+    lay_out = 3 * CALL + 2 * sizes["VARIABLES"] * MOVE
+    least_cost = n * n * TERM + _goal_scan(sizes)
     stage = guess + work.successor(sizes) + sizes["VARIABLES"] + 3 * CALL
     prices["GUESS"] = 4 * CALL + lay_out + least_cost + N * stage + inputs + piece + writing
     if sizes["PAIR_ROWS"]:
@@ -109,8 +114,8 @@ def _modelling(sizes: Sizes) -> dict[str, int]:
     n, d, N = sizes["NX"], sizes["NU"], sizes["HORIZON"]
     inputs, nominal = N * d, sizes["NOMINAL_VARIABLES"]
 
-    def face_turn(rows: int, length: int) -> int:
-        return work.scan(rows, length) + 2 * length**3 + 12 * length**2 + 28 * length + 2 * CALL
+    def face_turn(scan: int, length: int) -> int:
+        return scan + 2 * length**3 + 12 * length**2 + 28 * length + 2 * CALL
 
     def square(length: int) -> int:
         return length * (length + 3) // 2 * (_term(length) + 1) + 2 * TURN
@@ -123,12 +128,12 @@ def _modelling(sizes: Sizes) -> dict[str, int]:
     costs = N * (n + d) * (TERM + 3)
     face = 4 * max(n, d) * (2 * max(n, d) + 4)  # bytes, which the C library may copy one by one
     return {
-        "STATE_FACE": face_turn(sizes["WHITENED_GOAL"], n),
-        "INPUT_FACE": face_turn(sizes["WHITENED_INPUTS"], d),
+        "STATE_FACE": face_turn(_goal_scan(sizes), n),
+        "INPUT_FACE": face_turn(work.scan(sizes["WHITENED_INPUTS"], d), d),
         "FACES": 3 * CALL + N * stage,
-        "MODEL": 10 * CALL + squares + factoring + costs + 4 * sizes["VARIABLES"],
+        "MODEL": 12 * CALL + 2 * work.successor(sizes) * N + squares + factoring + costs + 4 * sizes["VARIABLES"],
         "RESTART": 6 * CALL + 2 * N * face + _read_iterate(sizes)
-        + nominal * _scale_row(sizes) + (5 + 2 * nominal) * sizes["VARIABLES"] * MOVE,
+        + nominal * _scale_row(sizes) + (2 + 2 * nominal) * sizes["VARIABLES"] * MOVE,
     }  # fmt: skip
 
 
@@ -148,13 +153,13 @@ def _solving(sizes: Sizes, length: int, rows: int) -> _Solving:
     vector = CALL + (entry + 1) * length
     one_pass = rows * (entry * length + 14) + length * entry // 2 + 2 * TEST
     split = CALL + vector + length * MOVE + 2 * one_pass
-    append = 2 * CALL + 5 * total
+    append = 2 * CALL + 5 * length
 
     def refine(active: int) -> int:
         return CALL + vector + active * ((entry + 1) * length + 20)
 
-    held = TERM - 1 if total <= 2 * _IN_REGISTERS - 2 else TERM + 2 * TURN
-    rates = CALL + total * (1 + held) + rows * (6 + (rows - 1) * (held + 1) // 2)
+    held = TERM - 1 if length <= 2 * _IN_REGISTERS - 2 else TERM + 2 * TURN
+    rates = 2 * CALL + length * (1 + held) + rows * (6 + (rows - 1) * (held + 1) // 2)
     turn = 3 * CALL + rows * (12 + 3 * TEST) + rates + vector
     later = max(rows - 1, 0)
     drop = 2 * CALL + later * (4 * CALL + 8 * length + 7 * later) + rows * (length * MOVE + 16)
