@@ -1,8 +1,10 @@
 """That a vertex library's lookups and plans stay inside its arrays.
 
 A mix is tested at run time, whichever columns it names, but they must be columns. Follows the
-locate_*.h and graph.h of templates/runtime/vertex/.
+locate_*.h of templates/runtime/vertex/.
 """
+
+from itertools import pairwise
 
 from lmpcgen.certificate.constants import Constants
 from lmpcgen.certificate.exact import require
@@ -26,7 +28,16 @@ def _lookups(c: Constants, columns: int) -> None:
         require(length in (None, len(values)), f"{name} has the wrong length")
         require(all(0 <= value < limit for value in values), f"{name} points outside its table")
 
-    if c.count("HAS_GRAPH"):
+    if "HAS_CELLS" in c and c.count("HAS_CELLS"):
+        nodes, starts = c.count("CELL_PLANES"), c.indices("cell_starts")
+        indices("cell_columns", None, columns)
+        indices("cell_starts", nodes + 2, len(c.indices("cell_columns")) // 4 + 1)
+        fit = all(0 < 4 * (b - a) <= c.count("CELL_COLUMNS") for a, b in pairwise(starts))
+        require(fit, "a cell's list is empty, or longer than CELL_COLUMNS")
+        if nodes:
+            c.vector("cell_planes", nodes * (c.count("NX") + 1))
+            indices("cell_children", 2 * nodes, 2 * nodes + 1)
+    elif "HAS_GRAPH" in c and c.count("HAS_GRAPH"):  # a library of release 0.1
         firsts = c.indices("first_neighbour")
         indices("neighbours", None, columns)
         indices("first_neighbour", columns + 1, len(c.indices("neighbours")) + 1)

@@ -158,7 +158,7 @@ static int start_relaxation(ftocp *problem, policy_state *state, const real *x, 
     for (int k = 0; k < HORIZON; ++k) {
         problem->faces.state[k].count = problem->faces.input[k].count = 0;
         problem->faces.state[k].is_nearest = problem->faces.input[k].is_nearest = 0;
-        problem->room[k + 1] = 0;
+        problem->room[k + 1] = k + 1 < HORIZON ? STATE_ROOM : SAFE_ROOM;
         clear(problem->scanned[k + 1], NX);
         guess_input(problem->x[k], problem->plan + k * NU);
         successor(problem->x[k], problem->plan + k * NU, problem->x[k + 1]);

@@ -52,8 +52,10 @@ ALWAYS_INLINE real split_normal(const face *on, int length, int count, const rea
 {
     real left[WIDEST];
     copy(left, normal, length);
-    for (int j = 0; j < length && j < count; ++j) {
-        const real part = -(share[j] = dot(on->axis[j], left, length));
+    UNROLLED for (int j = 0; j < length; ++j) {
+        real part;
+        if (j >= count) break;
+        part = -(share[j] = dot(on->axis[j], left, length));
         UNROLLED for (int i = 0; i < length; ++i)
             left[i] = plus_product(left[i], part, on->axis[j][i]);
     }
@@ -69,7 +71,9 @@ ALWAYS_INLINE void onto_normals(const face *on, int length, const real *amounts,
             real weight = amounts[j];
             UNROLLED for (int k = j + 1; k < length; ++k)
                 if (k < on->count) weight -= on->share[k][j] * weights[k];
-            weights[j] = weight / on->share[j][j];
+            weights[j] = j ? weight / on->share[j][j] : weight;
+        } else {
+            weights[j] = 0;
         }
 }
 
@@ -87,27 +91,44 @@ ALWAYS_INLINE void measure_face(face *on, int length, int first, const real *poi
             UNROLLED for (int i = 0; i < length; ++i)
                 on->axis[j][i] = j ? on->axis[j][i] / size : facet[i];
         }
-        drop = -(on->height[j] = (dot(facet, foot, length) - facet[length]) / on->share[j][j]);
+        drop = -(on->height[j] = (dot(facet, foot, length) - facet[length]) / (j ? on->share[j][j] : 1));
         UNROLLED for (int i = 0; i < length; ++i)
             foot[i] = plus_product(foot[i], drop, on->axis[j][i]);
     }
 }
 
-/* Moves the weights by `rates` until one is 0, or by `most`, and takes that facet out. Returns its
- * place, or -1 if none reached 0. */
-static int release_facet(face *on, const real *rates, real *most)
+/* Moves the weights by `rates` until one is 0, and takes that facet out, for `entering` if there
+ * is one. Returns its place, or -1 if none reached 0. */
+static int release_facet(face *on, const real *rates, const real *entering)
 {
+    real step = VAST;
     int lost = -1;
     for (int j = 0; j < on->count; ++j)
-        if (on->weight[j] < *most * rates[j]) *most = on->weight[j] / rates[lost = j];
+        if (rates[j] > 0 && on->weight[j] < step * rates[j]) step = on->weight[j] / rates[lost = j];
     if (lost < 0) return lost;
-    --on->count;
-    for (int j = 0; j < on->count; ++j) {
+    for (int j = 0; j + 1 < on->count && j + 1 < WIDEST; ++j) {
         const int from = j + (j >= lost);
-        on->weight[j] = larger(on->weight[from] - *most * rates[from], 0);
+        on->weight[j] = on->weight[from] - step * rates[from];
         on->facet[j] = on->facet[from];
     }
+    on->weight[on->count - 1] = step;
+    on->facet[on->count - 1] = entering;
+    on->count -= !entering;
     return lost;
+}
+
+/* Adds a facet, in place of another if they depend. Returns the first place that changed, or -1. */
+ALWAYS_INLINE int take_facet(face *on, int length, const real *facet, real *weights)
+{
+    const int count = on->count;
+    real share[WIDEST] = {0}, rest[WIDEST];
+    UNROLLED for (int j = 0; j < length; ++j) on->weight[j] = weights[j];
+    if (count && (split_normal(on, length, count, facet, share, rest) < 64 * ROUNDOFF || count == length)) {
+        onto_normals(on, length, share, weights);
+        return release_facet(on, weights, facet);
+    }
+    on->facet[on->count++] = facet;
+    return count;
 }
 
 /* Flags. While none of a face's weights is negative, its quadratic bounds the cost from below. */
@@ -124,39 +145,29 @@ ALWAYS_INLINE face_outcome find_face(face *on, real (*worst_facet)(const real *,
     int first = on->count;
     UNROLLED for (int i = 0; i < length; ++i) tolerance += 8 * ROUNDOFF * magnitude(point[i]);
     for (int turn = 0;; ++turn, outcome |= NEW_FACE) {
-        real foot[WIDEST], rates[WIDEST] = {0}, weights[WIDEST] = {0}, step = 1;
+        real foot[WIDEST], weights[WIDEST], least = 0;
         const real *facet = 0;
-        int pulled = 0;
         if (!spend(credit, price)) return FACE_UNAFFORDABLE;
         measure_face(on, length, first, point, foot);
         if (turn == MOST_FACE_TURNS) break;
         onto_normals(on, length, on->height, weights);
-        UNROLLED for (int j = 0; j < length; ++j) pulled |= weights[j] < -tolerance;
-        if (SELDOM(pulled)) {
-            for (int j = 0; j < on->count; ++j) rates[j] = on->weight[j] - weights[j];
+        UNROLLED for (int j = 0; j < length; ++j)
+            if (j < on->count && weights[j] < least) least = weights[j];
+        if (SELDOM(least < -tolerance)) {
             if (turn == 0) outcome = WEIGHT_WAS_NEGATIVE;
-            step = 2;
             on->is_nearest = 0;
-        } else {
-            real share[WIDEST] = {0};
-            UNROLLED for (int j = 0; j < length; ++j) on->weight[j] = larger(weights[j], 0);
-            /* A corner that was in the set has not moved. */
-            if (turn || on->count < length || !on->is_nearest)
-                on->is_nearest = !(worst_facet(foot, &facet) > tolerance);
-            if (on->is_nearest) break;
-            first = on->count;
-            if (!first || (split_normal(on, length, first, facet, share, foot) > 64 * ROUNDOFF &&
-                           first < length)) {
-                on->facet[on->count++] = facet;
-                continue;
-            }
-            onto_normals(on, length, share, rates);
-            step = VAST;
+            for (int j = 0; j < on->count; ++j) weights[j] = on->weight[j] - weights[j];
+            if ((first = release_facet(on, weights, 0)) < 0) return outcome | NEW_FACE;
+            continue;
         }
-        if ((first = release_facet(on, rates, &step)) < 0) break;
-        if (pulled) continue;
-        on->weight[on->count] = step;
-        on->facet[on->count++] = facet;
+        /* A corner that was in the set has not moved. */
+        if (turn || on->count < length || !on->is_nearest)
+            on->is_nearest = !(worst_facet(foot, &facet) > tolerance);
+        if (on->is_nearest) {
+            UNROLLED for (int j = 0; j < length; ++j) on->weight[j] = weights[j];
+            break;
+        }
+        if ((first = take_facet(on, length, facet, weights)) < 0) return outcome | NEW_FACE;
     }
     return outcome;
 }

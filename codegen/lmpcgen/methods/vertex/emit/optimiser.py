@@ -10,7 +10,7 @@ from lmpcgen.control.rounding import ROUNDOFF
 from lmpcgen.emit.cdata import CData
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.methods.vertex.columns import Columns
-from lmpcgen.methods.vertex.emit.constraints import add_rows
+from lmpcgen.methods.vertex.emit.constraints import add_rows, less_W, unit_rows
 from lmpcgen.methods.vertex.emit.locator import in_fours, simplex_turns
 from lmpcgen.support.arrays import Array
 
@@ -61,6 +61,9 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
     data.define(
         "SMALLEST_COST", _smallest_cost(columns, data.precision), "that accuracy is relative to"
     )
+    for name, region in ("STATE", plant.guarded.X), ("SAFE", columns.safe_set.facets):
+        room = unit_rows(less_W(region, plant))[:, -1].min()
+        data.define(f"{name}_ROOM", float(room), "of the origin, inside those rows")
     data.reals("plant_At", plant.A.T, "A transposed")
     data.reals("plant_Bt", plant.B.T, "B transposed")
     units = 1 / np.sqrt(2 * input_pull(plant, data.precision))
@@ -72,13 +75,13 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
         data.reals("input_range", plant.U.bounds(), "the least of each input, then the most")
     data.reals("gain_units", units[:, None] / extent, "a feedback gain per unit of its variable")
     goal = columns.goal
-    for kind, name, weight, region in (
+    for kind, name, weight, free in (
         ("state", "goal", plant.Q, goal.states),
         ("input", "inputs", plant.R, goal.inputs),
     ):
         whitening = _whitening(weight, tuning.faintest)
         data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
-        rows = _whitened(region, whitening)
+        rows = _whitened(free, whitening)
         if kind == "state":
             mirrored = _mirrored(rows)
             data.define("GOAL_IS_MIRRORED", mirrored is not None, "so half of its rows will do")
