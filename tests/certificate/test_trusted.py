@@ -88,7 +88,7 @@ MUTATIONS = [
     ("paper", "lower_children", 0, becomes(255), "constants"),
     ("one-state", "SEGMENTS", 0, add(1), "constants"),
     ("one-state", "line_columns", -1, becomes(200), "constants"),
-    ("three-states-safe", "cell_columns", 0, becomes(255), "constants"),
+    ("three-states-safe", "cell_columns", 0, becomes(60000), "constants"),
     ("three-states-safe", "cell_starts", -1, add(1), "constants"),
     ("three-states-safe", "CELL_COLUMNS", 0, add(-4), "constants"),
     ("awkward", "SLANTED_ROWS", 0, becomes(0), "inputs"),

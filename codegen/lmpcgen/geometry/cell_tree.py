@@ -4,6 +4,7 @@ import heapq
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lmpcgen.geometry.hull import Hull
 from lmpcgen.support.arrays import Array, Indices
@@ -97,7 +98,7 @@ class _Cutter:
         ]
         return min(cuts, key=lambda cut: sum(len(half.corners) ** 2 for half in cut[1]))
 
-    def _half(self, cell: _Cell, heights: Array, reaching: Array) -> _Cell:
+    def _half(self, cell: _Cell, heights: Array, reaching: NDArray[np.bool_]) -> _Cell:
         vertices, near = _clipped(cell.vertices, heights - self.reach), cell.simplices[reaching]
         nearest = (self.normals[near].reshape(-1, vertices.shape[1]) @ vertices.T).min(axis=1)
         meeting = near[(nearest.reshape(len(near), -1) <= self.offsets[near]).all(axis=1)]

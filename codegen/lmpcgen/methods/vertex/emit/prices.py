@@ -126,12 +126,13 @@ def _modelling(sizes: Sizes) -> dict[str, int]:
     squares += sum(n * (k * d * (n * TERM + _term(k * d)) + square(k * d)) for k in range(1, N))
     factoring = sum(square(j) + 20 for j in range(inputs)) + square(inputs)
     costs = N * (n + d) * (TERM + 3)
+    probe = 2 * N * work.successor(sizes)  # a line search pays this price too
     face = 4 * max(n, d) * (2 * max(n, d) + 4)  # bytes, which the C library may copy one by one
     return {
         "STATE_FACE": face_turn(_goal_scan(sizes), n),
         "INPUT_FACE": face_turn(work.scan(sizes["WHITENED_INPUTS"], d), d),
         "FACES": 3 * CALL + N * stage,
-        "MODEL": 12 * CALL + 2 * work.successor(sizes) * N + squares + factoring + costs + 4 * sizes["VARIABLES"],
+        "MODEL": 12 * CALL + probe + squares + factoring + costs + 4 * sizes["VARIABLES"],
         "RESTART": 6 * CALL + 2 * N * face + _read_iterate(sizes)
         + nominal * _scale_row(sizes) + (2 + 2 * nominal) * sizes["VARIABLES"] * MOVE,
     }  # fmt: skip
