@@ -18,7 +18,7 @@ from lmpcgen.methods.tube.timeline import (
 )
 from lmpcgen.support.arrays import Array, Indices
 
-SLACK = 0.05  # of a constraint's room, that later rows keep so that few of them imply the rest
+SLACK = 0.06  # of a constraint's room, that later rows keep so that few of them imply the rest
 BEND = 0.1  # of that slack, by which a row may bulge between two of the times that are looked at
 _ON_EDGE = 1e-9  # of the working box
 _UNSEEN = 1e-6  # a direction of theta that makes corrections this much smaller than others

@@ -28,7 +28,7 @@ _MOST_AROUND = 600  # states that stand for that room. Many starts make room for
 _NEAR_EDGE = 0.95  # of the long-horizon reach: the farthest that is asked for unbidden
 _SAVING, _SAVING_PER_UNKNOWN = 0.001, 0.02  # of a task's cost, that makes new plans worth having
 # Shares of the long-horizon reach at which exploration ends. While steps are cheap it asks more.
-_MEDIAN, _LEAST, _LEAST_WHILE_CHEAP, _CHEAP = 0.93, 0.71, 0.85, 6
+_MEDIAN, _LEAST, _LEAST_WHILE_CHEAP, _CHEAP = 0.93, 0.69, 0.85, 6
 
 
 class TubeLearner:
@@ -102,9 +102,9 @@ class TubeLearner:
             return False
         rays = np.vstack([standard, fresh[tested < _LEAST_WHILE_CHEAP]])
         lessons = before.lessons.joined(self._edges(rays), Role.RAY)
-        search = Search(self._teacher, before, self._tasks)
-        unknowns = max(len(before.plans) + 1 + len(before.plans) // 8, n)
-        for more in range(unknowns, 3 * n + 2 * self.plant.d + 12, 1 + unknowns // 8):
+        search, d = Search(self._teacher, before, self._tasks), self.plant.d
+        unknowns = max(len(before.plans) + 1 + len(before.plans) // 8, n + d + min(d, 2))
+        for more in range(unknowns, 3 * (n + d) + 12, 1 + unknowns // 8):
             found = search.best(lessons, more, before.plans.slack, worst_first)
             if found and mean_share(found.plans) >= reached.mean():
                 self._learned = found

@@ -13,12 +13,15 @@ from lmpcgen.methods.tube.learning.reach import mean_share
 from lmpcgen.methods.tube.learning.teacher import SLACKS, Teacher
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.support.arrays import Array
+from lmpcgen.support.grid import on_grid
 
 MOST_UNKNOWNS = 96
 _FITS = 6  # for one number of unknowns
 _PATIENCE = 5  # numbers of unknowns that are tried for a wish
 _EAGERNESS = 5.0  # a run that is missed by a fifth gains a factor e in weight
 _INSISTENCE = 3.0  # the factor for one that must not be missed, or made dearer
+_INNER = (0.3, 0.7, 0.4, 0.6, 0.5)  # shares of the way to the edge, from which runs teach too
+_INNER_WEIGHT = 0.25  # of those, beside all the others
 _SAME_COST = 1e-9
 # More unknowns need more room for rounding. That alone can cost a task that is already served
 # optimally so much, and only then is it accepted.
@@ -79,7 +82,12 @@ class Search:
         """With the lessons' own weights, whatever that loses."""
         taught = lessons[lessons.weights > 0]
         samples = [_samples(self._teacher, state.tobytes()) for state in taught.states]
-        return _fitter(self._teacher).plans(samples, taught.weights, unknowns, slack)
+        weights, rays = taught.weights, taught.states[taught.roles == Role.RAY]
+        if len(rays):  # runs from the edge alone would make plans that cost much farther in
+            inner = on_grid(rays * np.resize(_INNER, (len(rays), 1)))
+            samples += [_samples(self._teacher, state.tobytes()) for state in inner]
+            weights = np.r_[weights, np.full(len(rays), _INNER_WEIGHT * weights.sum() / len(rays))]
+        return _fitter(self._teacher).plans(samples, weights, unknowns, slack)
 
     def _ladder(self, lessons: Lessons) -> Iterator[tuple[int, float]]:
         """More and more unknowns. The slack gives way where the long runs cannot keep it either."""
@@ -95,7 +103,7 @@ class Search:
         yield from ((MOST_UNKNOWNS, slack) for slack in slacks)
 
     def _fits(self, lessons: Lessons, unknowns: int, slack: float) -> Iterator[Fit]:
-        for _ in range(_FITS):
+        for _ in range(_FITS // 3 if self._allowed == _SAME_COST else _FITS):
             fit = self._judged(self.fitted(lessons, unknowns, slack), lessons)
             if self._loses_nothing(fit):
                 yield fit
