@@ -43,18 +43,20 @@ def add(amount):
 @pytest.mark.parametrize(
     ("method", "name", "index", "change", "claim"),
     [
-        ("tube", "tube_rows", 4 + 6 + 1, by(1.01), "plans"),
+        ("tube", "tube_radii", 0, by(1.01), "plans"),
+        ("tube", "tube_rows", 0, by(1.01), "plans"),
+        ("tube", "ahead_radii", 5, by(1.2), "filter"),
+        ("tube", "ahead_upper", 3, by(1.02), "filter"),
         ("tube", "tube_gain", 0, by(1.01), "plans"),
         ("tube", "plan_input", 0, add(1e-2), "plans"),
         ("tube", "plan_change", 0, add(1e-2), "plans"),
-        ("tube", "plan_change", -6, add(1e-9), "constants"),
         ("tube", "plant_change", 1, by(1.001), "carry"),
         ("tube", "plant_B", 1, by(1.001), "carry"),
         ("tube", "carry_upper", 3, by(1.1), "plans"),
         ("tube", "carry_lower", 3, by(0.999), "carry"),
         ("tube", "state_upper", 2, by(1.5), "plans"),
         ("tube", "PLAN_SIZE", 0, by(100), "plans"),
-        ("tube", "ROWS", 0, add(-1), "plans"),
+        ("tube", "plan_change", -6, by(1.001), "constants"),
     ],
 )
 def test_an_unsafe_number_fails_its_claim_whatever_the_witnesses(

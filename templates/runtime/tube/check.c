@@ -13,16 +13,20 @@ size_t probe_constants(int which, const real **values)
     }
 }
 
-/* The plan that a call at x would follow. A call moves its plan on, so this works on a copy of the
- * workspace. Returns 0 if there is none, 1 for a new one, and 2 for the one that is carried. */
+/* The plan that a call at x would follow, then its aim. A call moves its plan on, so this works on a
+ * copy of the workspace. Returns 0 if there is none, 1 for a new one, and 2 for a carried one. */
 int probe_coming_plan(const void *ws, const real *x, int optimise, real *theta)
 {
     workspace twin = *(const workspace *)ws;
     policy_state *const state = &twin.state;
-    int kept = is_carried(state, x), found = kept && state->phase == ADOPTED;
-    if (!kept || (optimise && state->phase == CARRIED))
-        found = find_plan(state, x, twin.started ? twin.budget : MOST_ROWS_ADDED, kept) != NO_PLAN;
-    if (!found && !kept) return 0;
-    for (int i = 0; i < VARIABLES; ++i) theta[i] = state->phase == AT_REST ? 0 : state->plan[i];
-    return found ? 1 : 2;
+    const uint32_t budget = twin.started ? twin.budget : MOST_ROWS_ADDED;
+    const int kept = is_carried(state, x);
+    int found = kept && state->phase == ADOPTED;
+    if (!kept || !is_on_target(state) || (optimise && state->phase == CARRIED && state->moving))
+        found = find_plan(state, x, budget, kept) != NO_PLAN;
+    for (int i = 0; i < VARIABLES; ++i) theta[i] = found || kept ? state->plan[i] : 0;
+#if NR
+    copy(theta + VARIABLES, state->aim, NR);
+#endif
+    return found ? 1 : 2 * kept;
 }

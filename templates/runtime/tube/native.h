@@ -17,27 +17,32 @@ typedef char solver_memory_is_large_enough
 #define TAG(row) (row)[VARIABLES + 1]
 
 /* The optimiser aims a little inside a row, so that rounding leaves it kept. */
-ALWAYS_INLINE void set_limit(const policy_state *state, real *active)
+ALWAYS_INLINE void set_limit(const policy_state *state, const real *radii, real *active)
 {
     const unsigned r = (unsigned)magnitude(TAG(active)) - 1;
     const real offset = TAG(active) > 0 ? state->offsets[r] : -state->offsets[r];
-    active[VARIABLES] = RADIUS(tube_rows + r * TUBE_ROW) * AIM_SHARE - offset - AIM_INSIDE;
+    active[VARIABLES] = radii[r] * AIM_SHARE - offset - AIM_INSIDE;
 }
 
-/* The best plan if there were no constraints: 0 under the LQR gain, and near the goal. */
-ALWAYS_INLINE void find_centre(const real *x, real *centre)
+/* The best plan if there were no constraints: 0 under the LQR gain and near the goal, and
+ * straight to the set-point. */
+ALWAYS_INLINE void find_centre(const policy_state *state, const real *x, real *centre)
 {
 #if HAS_CENTRE
     for (int i = 0; i < VARIABLES; ++i) centre[i] = long_dot(NX, plan_centre + i * NX, x);
     if (long_dot(VARIABLES, centre, centre) > GOAL_GAIN) return;
 #endif
+    (void)state;
     (void)x;
-    clear(centre, VARIABLES);
+    for (int i = 0; i < VARIABLES; ++i) centre[i] = zero();
+#if NR
+    copy(centre + VARIABLES - NR, state->aim, NR);
+#endif
 }
 
 /* Writes the worst of the listed rows as the next one, and keeps the others that are still broken
  * listed. Returns how many were broken. */
-static int write_worst_row(policy_state *state, const active_set *set, int listed)
+static int write_worst_row(policy_state *state, const real *radii, const active_set *set, int listed)
 {
     real theta[VARIABLES], worst = 0, sign = 1, *const next = next_row(set);
     int broken = 0, found = 0;
@@ -46,7 +51,7 @@ static int write_worst_row(policy_state *state, const active_set *set, int liste
         const row_index r = state->broken[k];
         const real *const row = tube_rows + (unsigned)r * TUBE_ROW;
         const real value = state->offsets[r] + long_dot(VARIABLES, ON_PLAN(row), theta);
-        const real excess = magnitude(value) - RADIUS(row);
+        const real excess = magnitude(value) - radii[r];
         if (!(excess > 0)) continue;
         if (excess > worst) {
             worst = excess;
@@ -60,52 +65,46 @@ static int write_worst_row(policy_state *state, const active_set *set, int liste
         state->broken[found] = state->broken[broken - 1];
         for (int i = 0; i < VARIABLES; ++i) next[i] = sign * ON_PLAN(tube_rows + r * TUBE_ROW)[i];
         TAG(next) = sign * (real)(r + 1);
-        set_limit(state, next);
+        set_limit(state, radii, next);
     }
     return broken;
 }
 
-static int offer_plan(policy_state *state, const real *x, const real *y)
+ALWAYS_INLINE int offer_plan(policy_state *state, const real *radii, real *y)
 {
-    real theta[VARIABLES];
     int solved = 1;
-    long_copy(VARIABLES, theta, y);
-    TAMPER_WITH(theta, VARIABLES, solved);
-    return solved ? adopt_plan(state, x, theta) : -1;
+    TAMPER_WITH(y, VARIABLES, solved);
+    return solved ? adopt_plan(state, radii, y) : -1;
 }
 
-/* After `measure_rows`. Returns 1 once a plan is adopted. The budget counts the rows added. */
-static int search_plan(policy_state *state, const real *x, uint32_t budget)
+/* After `measure_rows`. Returns 1 once a plan is adopted. Each row added costs 1 of the budget. */
+static int search_plan(policy_state *state, const real *x, const real *radii, uint32_t *budget)
 {
     active_set set;
-    int listed = 0, warm = state->active > 0;
-    if (budget > MOST_ROWS_ADDED) budget = MOST_ROWS_ADDED;
+    int listed = 0, warm = state->active > 0, found = 0;
+    if (*budget > MOST_ROWS_ADDED) *budget = MOST_ROWS_ADDED;
     lay_out(&set, state->solver, UINT32_MAX);
-    find_centre(x, set.centre);
-    copy(set.y, set.centre, VARIABLES);
+    find_centre(state, x, set.centre);
     set.active = state->active;
-    for (int j = 0; j < set.active; ++j) set_limit(state, set.rows + j * ROW_LENGTH);
+    for (int j = 0; j < set.active; ++j) set_limit(state, radii, set.rows + j * ROW_LENGTH);
+    for (int i = 0; i < VARIABLES; ++i) set.y[i] = set.centre[i];
     if (warm) settle(&set);
     for (;;) {
-        int broken = listed ? write_worst_row(state, &set, listed) : 0;
-        if (!broken) {
-            listed = offer_plan(state, x, set.y);
-            if (listed == 0) break;
-            broken = listed > 0 ? write_worst_row(state, &set, listed) : 0;
-        }
-        listed = broken - 1;
-        if (broken && budget == 0) break;
-        budget -= broken > 0;
-        if (broken && enforce_row(&set) == ROW_ADDED) continue;
+        const int scanned = !listed;
+        if (scanned) found = (listed = offer_plan(state, radii, set.y)) == 0;
+        if (found || (scanned && *budget == 0)) break;
+        listed = listed > 0 && *budget ? write_worst_row(state, radii, &set, listed) : 0;
+        if (!listed && !scanned) continue;
+        --*budget;
+        if (listed-- && enforce_row(&set) == ROW_ADDED) continue;
         /* There is no plan, or rounding has spoilt the old rows. */
         set.active = listed = 0;
-        if (!warm || !budget) return state->active = 0;
-        --budget;
+        if (!warm) break;
         warm = 0;
-        copy(set.y, set.centre, VARIABLES);
+        for (int i = 0; i < VARIABLES; ++i) set.y[i] = set.centre[i];
     }
     state->active = (uint8_t)set.active;
-    return state->phase == ADOPTED;
+    return found;
 }
 
 #endif

@@ -10,18 +10,25 @@
 /* Adopts a plan for x. Without a `carried` one, any plan is better than none. */
 static plan_quality find_plan(policy_state *state, const real *x, uint32_t budget, int carried)
 {
-    const int was_moving = state->phase == CARRIED || state->phase == ADOPTED;
-    if (state->phase == ADOPTED) state->phase = PLANLESS;
-    if (!measure_rows(state, x)) return NO_PLAN;
+    plan_quality quality = NO_PLAN;
+    if (!is_in_box(x, state_lower, state_upper)) return NO_PLAN;
+    measure_rows(state, x);
 #if USES_CVXPYGEN
-    if (solve_for_plan(state, x, budget)) return PLAN_OPTIMAL;
+    if (solve_for_plan(state, x, budget)) quality = PLAN_OPTIMAL;
     /* A fallback must not rest on a solver, so the native one stands behind it. */
-    if (!carried && search_plan(state, x, budget ? MOST_ROWS_ADDED : 0)) return PLAN_CUT_SHORT;
+    budget = budget ? MOST_ROWS_ADDED : 0;
+    if (!quality && !carried && search_plan(state, x, tube_radii, &budget)) quality = PLAN_CUT_SHORT;
 #else
-    if (search_plan(state, x, budget)) return PLAN_OPTIMAL;
+    if (search_plan(state, x, tube_radii, &budget)) quality = PLAN_OPTIMAL;
 #endif
     /* After a disturbance that only just left W, the old plan may still keep the rows. */
-    return !carried && was_moving && adopt_plan(state, x, state->plan) == 0 ? PLAN_CUT_SHORT : NO_PLAN;
+    if (!quality && !carried && state->phase != PLANLESS && !adopt_plan(state, tube_radii, state->plan))
+        quality = PLAN_CUT_SHORT;
+    if (quality) {
+        for (int i = 0; i < NX; ++i) state->from[i] = x[i];
+        state->phase = ADOPTED;
+    }
+    return quality;
 }
 
 static inline int find_first_plan(policy_state *state, const real *x)
@@ -29,9 +36,20 @@ static inline int find_first_plan(policy_state *state, const real *x)
     return find_plan(state, x, MOST_ROWS_ADDED, 0) != NO_PLAN;
 }
 
+/* Whether the plan leads to the set-point. If not, even the safe policy looks for a new one. */
+ALWAYS_INLINE int is_on_target(const policy_state *state)
+{
+#if NR
+    for (int i = 0; i < NR; ++i)
+        if (magnitude(state->plan[VARIABLES - NR + i] - state->aim[i]) > ON_TARGET) return 0;
+#endif
+    (void)state;
+    return 1;
+}
+
 static int safe_input(policy_state *state, const real *x, real *u)
 {
-    if (!is_carried(state, x)) return 0;
+    if (!is_carried(state, x) || !is_on_target(state)) return 0;
     follow_plan(state, x, u);
     return 1;
 }
@@ -39,45 +57,41 @@ static int safe_input(policy_state *state, const real *x, real *u)
 static plan_quality planned_input(policy_state *state, const real *x, uint32_t budget, real *u)
 {
     const int carried = is_carried(state, x);
-    plan_quality quality = PLAN_OPTIMAL;
-    if (carried && state->phase == CARRIED && budget == 0) return NO_PLAN;
-    if (!carried || state->phase == CARRIED) quality = find_plan(state, x, budget, carried);
-    if (quality != NO_PLAN) follow_plan(state, x, u);
-    return quality;
+    plan_quality quality = budget || !carried || !state->moving ? PLAN_OPTIMAL : NO_PLAN;
+    if (!carried || (budget && (state->phase == CARRIED || !is_on_target(state))))
+        quality = find_plan(state, x, budget, carried);
+    if (quality == NO_PLAN && !carried) return NO_PLAN;
+    follow_plan(state, x, u);
+    return quality == NO_PLAN ? PLAN_CUT_SHORT : quality;
 }
-
-#if HAS_FILTER
-static int filtered_input(policy_state *state, const real *x, uint32_t budget, real *u)
-{
-    (void)state;
-    (void)x;
-    (void)budget;
-    (void)u;
-    return 0;
-}
-#endif
-
-#if NR
-static void aim_at(policy_state *state, const real *r)
-{
-    (void)state;
-    (void)r;
-}
-#endif
 
 #if HAS_OPTIMISER
-static int goal_input(policy_state *state, const real *x, real *u)
+/* No plan betters theta = 0, so a state that carries it needs no look at the rows. */
+static inline int goal_input(policy_state *state, const real *x, real *u)
 {
-    return state->phase == AT_REST && safe_input(state, x, u);
+    return state->phase != PLANLESS && !state->moving && safe_input(state, x, u);
 }
 
-static int resumed_input(policy_state *state, const real *x, real *u)
+static inline int resumed_input(policy_state *state, const real *x, real *u)
 {
     (void)state;
     (void)x;
     (void)u;
     return 0; /* that is the safe policy */
 }
+#endif
+
+#if NR
+/* One far out of reach counts as just out of reach, so that it does not outweigh the others. */
+static void aim_at(policy_state *state, const real *r)
+{
+    for (int i = 0; i < NR; ++i)
+        state->aim[i] = clamp(r[i], -aim_limit[i], aim_limit[i]) * aim_factor[i];
+}
+#endif
+
+#if HAS_FILTER
+#include "filter.h"
 #endif
 
 #endif

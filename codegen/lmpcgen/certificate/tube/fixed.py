@@ -38,6 +38,11 @@ def multiplied(left: Rows, right: Rows) -> Rows:
     return [through(row, others) for row in left]
 
 
+def form(rows: Rows, weight: Rows) -> Rows:
+    """rows' weight rows."""
+    return multiplied(columns(rows), multiplied(weight, rows))
+
+
 def combined(left: Rows, factor: int, right: Rows) -> Rows:
     """left + factor right, for a fixed-point factor."""
     pairs = zip(left, right, strict=True)

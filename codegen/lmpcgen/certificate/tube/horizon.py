@@ -3,10 +3,12 @@
 At time k its row is r = g F^k, where F is the dynamics of z. What the accepted pairs make of r,
 plus what each earlier disturbance makes of its own row, must keep to the limits. That is shown at
 some times by multipliers, between them by how little r can bend, and after the last because r has
-faded. The last two need a norm in which F contracts: |r L|, for the witness's triangular L.
+faded. With set-points, x in z is measured from their equilibrium, whose own share of the constraint
+lasts. The last two steps need a norm in which F contracts: |r L|, for a triangular L.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 from lmpcgen.certificate.exact import Refuted, require
 from lmpcgen.certificate.tube.fixed import (
@@ -51,19 +53,22 @@ class _Knot:
 
 
 class Horizon:
-    """`metric` is L, `rate` its contraction, and `waste` the share of a limit lost per stride."""
+    """The witness gives L as `metric`, its `rate` of contraction, and the share of a limit that a
+    stride may `waste`. `equilibria` has a row for each set-point: the state at which it rests.
+    """
 
     def __init__(
         self,
         dynamics: Rows,
+        equilibria: Rows,
         accepted: Slabs,
         disturbances: Disturbances,
-        metric: list[list[float]],
-        rate: float,
-        waste: float,
+        given: Any,
     ) -> None:
-        self._accepted, self._disturbances, self._waste = accepted, disturbances, fixed(waste)
-        L, eye = fixed_rows(metric), unit_matrix(len(dynamics))
+        self._accepted, self._disturbances, self._equilibria = accepted, disturbances, equilibria
+        self._waste, rate = fixed(given["waste"]), given["rate"]
+        L, eye = fixed_rows(given["metric"]), unit_matrix(len(dynamics))
+        self._lasting, self._steady = [0] * len(equilibria), (0, 0)
         V = triangular_inverse(L)
         leak = frobenius(combined(eye, -UNIT, multiplied(L, V)))
         require(
@@ -84,7 +89,9 @@ class Horizon:
         change = combined(dynamics, -UNIT, eye)
         self._bend = columns(multiplied(multiplied(change, change), L))
         # Accepted pairs, and one step's disturbances, lie within these radii in the norm |V z|.
-        self._radius = length(max(accepted.bounds(f"axis {j}", row)) for j, row in enumerate(V))
+        self._radius = length(
+            max(accepted.bounds(f"axis {j}", self._lifted(row))) for j, row in enumerate(V)
+        )
         sizes, axes = disturbances.sizes(), columns(V)
         pushes = sum(size * length(axis) for size, axis in zip(sizes, axes, strict=False))
         self._push = pushes + disturbances.plan_error * frobenius(axes[len(sizes) :]) >> BITS
@@ -92,7 +99,12 @@ class Horizon:
         self.knots, self.last_time = 0, 0
 
     def require(self, name: str, row: Row, limits: Bounds, from_time: int) -> int:
-        """That the row keeps its limits from time 0 or 1 on. Returns the least room."""
+        """That a row over (x, theta, s) keeps its limits from time 0 or 1 on. Returns the room."""
+        span = len(self._L)
+        row, own = row[:span], row[span:]
+        self._lasting = [a + b for a, b in zip(own, through(row, self._equilibria), strict=True)]
+        if self._equilibria:
+            self._steady = self._accepted.bounds(f"{name} at rest", [0] * span + self._lasting)
         limits = limits[0] - NEGLIGIBLE, limits[1] - NEGLIGIBLE
         here, level = self._knot(name, 0, row, None, 0, limits), 0
         require(
@@ -101,7 +113,8 @@ class Horizon:
         least = max(limits) if from_time else here.room(limits)
         while least >= 0:
             if here.time >= from_time and all(
-                here.taken[side] + (here.norm * self._for_ever >> BITS) <= limits[side]
+                here.taken[side] + self._steady[side] + (here.norm * self._for_ever >> BITS)
+                <= limits[side]
                 for side in (0, 1)
             ):
                 self.last_time = max(self.last_time, here.time)
@@ -146,10 +159,16 @@ class Horizon:
             for side in (0, 1):
                 chord = before.step[side] * (stride + 1) + step[side] * (stride - 1) >> 1
                 taken[side] = before.taken[side] + chord + stride * excess
-        reach = (norm * self._radius >> BITS,) * 2
-        if any(4 * reach[side] > 3 * (limits[side] - taken[side]) for side in (0, 1)):
-            reach = self._accepted.bounds(label, row)
-        return _Knot(time, row, norm, (reach[0], reach[1]), step, (taken[0], taken[1]))
+        fading = norm * self._radius >> BITS
+        reach = self._steady[0] + fading, self._steady[1] + fading
+        if any(4 * fading > 3 * (limits[i] - taken[i] - self._steady[i]) for i in (0, 1)):
+            reach = self._accepted.bounds(label, self._lifted(row))
+        return _Knot(time, row, norm, reach, step, (taken[0], taken[1]))
+
+    def _lifted(self, row: Row) -> Row:
+        """A row over z, with this constraint's lasting part, as one over (x, theta, s)."""
+        resting = through(row, self._equilibria)
+        return row + [a - b for a, b in zip(self._lasting, resting, strict=True)]
 
     def _advanced(self, row: Row, level: int) -> Row:
         while len(self._powers) <= level:

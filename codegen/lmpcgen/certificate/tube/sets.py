@@ -77,14 +77,15 @@ class Disturbances:
     input_error: Row
     plan_error: int  # in length
 
+    def passing_bounds(self, label: str, row: Row) -> Bounds:
+        """Of a row over x, on the vectors that pass the carry test."""
+        if self.inverse is None:
+            return self.passing.bounds(f"W along {label}", row)
+        return self.passing.bounds_by(list(enumerate(through(row, self.inverse))), row)
+
     def bounds(self, label: str, row: Row) -> Bounds:
         n = len(self.state_error)
-        if self.inverse is None:
-            below, above = self.passing.bounds(f"W along {label}", row[:n])
-        else:
-            below, above = self.passing.bounds_by(
-                list(enumerate(through(row, self.inverse))), row[:n]
-            )
+        below, above = self.passing_bounds(label, row[:n])
         errors = inner(map(abs, row), self.state_error) + length(row[n:]) * self.plan_error
         errors += inner(map(abs, through(row, self.B)), self.input_error)
         return below + (errors >> BITS), above + (errors >> BITS)

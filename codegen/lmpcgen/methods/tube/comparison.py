@@ -20,7 +20,7 @@ class TubeProbe(Probe):
     declarations = "int probe_coming_plan(const void *, const REAL *, int, REAL *);"
 
     def coming_plan(self, y: Array, optimise: bool, length: int) -> tuple[int, Array]:
-        """Where the plan comes from that a call at y would follow, and that plan."""
+        """Where the plan comes from that a call at y would follow; that plan, then its aim."""
         state, theta = y.astype(self.library.precision), np.zeros(length, self.library.precision)
         kind = self.lib.probe_coming_plan(
             self.workspace, self.pointer(state), optimise, self.pointer(theta)
@@ -60,10 +60,13 @@ class TubeComparison(Comparison):
         self._before = None
 
     def prepare(self, y: Array, optimise: bool) -> None:
-        self._coming = self._probe.coming_plan(y, optimise, len(self._plans))
+        self._coming = self._probe.coming_plan(
+            y, optimise, 2 * self._plans.whole_C.shape[1] - len(self._plans)
+        )
 
     def judge_lmpc(self, case: Case, v: Array, status: Status, tally: Tally) -> None:
-        (kind, theta), y = self._coming, self.probe.scaled(case.x)
+        (kind, numbers), y = self._coming, self.probe.scaled(case.x)
+        theta, aim = np.split(numbers, [self._plans.whole_C.shape[1]])
         before, self._before = self._before, theta if kind else None
         z = np.r_[y / self._state_unit, theta]
         if not self.statuses.require(
@@ -74,28 +77,27 @@ class TubeComparison(Comparison):
             expected = self._plans.inputs(z) * self._input_unit
             self.require_input(case, v, expected, self._input_slack, "the plan's")
         if kind == _CARRIED and before is not None:
-            miss = float(np.linalg.norm(theta - self._plans.M @ before))
+            miss = float(np.linalg.norm(theta - self._plans.advanced(np.r_[y, before])[len(y) :]))
             allowed = self._accuracy * (self._plans.step_error + 8) * self._plans.size
             self.constraints.require(miss <= allowed, f"{case}: the plan did not go on as M theta")
         if kind == _NEW:
             self.constraints.require(
                 self._rows.excesses(z).max() <= 0, f"{case}: the plan breaks a row"
             )
+        x, given = z[: len(y)], np.r_[y, aim]
         if status != Status.OK:
-            if self._plans.plan(z[: len(y)]) is not None and self._optimum.is_firm(y):
+            if self._plans.plan(x, aim) is not None and self._optimum.is_firm(given):
                 tally.give_up(str(case))
         elif kind == _NEW:
-            tally.add(self._excess_cost(y, z), str(case))
+            tally.add(self._excess_cost(z, aim, self._optimum.at(given)), str(case))
 
     judge_safe_input = judge_lmpc
 
-    def _excess_cost(self, y: Array, z: Array) -> float | None:
-        centre = self._plans.S @ z[: len(y)]
-        if (
-            not np.isfinite(best := self._optimum.at(y))
-            or 0 < centre @ centre <= 1.01 * self._goal_gain
-        ):
+    def _excess_cost(self, z: Array, aim: Array, best: float) -> float | None:
+        plans, (pair, s) = self._plans, np.split(z, [len(z) - len(aim)])
+        saving = float(np.sum((plans.S @ z[: self.plant.n]) ** 2))
+        if not np.isfinite(best) or 0 < saving <= 1.01 * self._goal_gain:
             return None
-        cost = float(z @ self._plans.cost_matrix @ z)
-        excess = float(np.sum((self._plans.excess_root @ z) ** 2)) - best
-        return excess / max(cost - excess, self.floor)
+        missed = float(np.sum((s - aim) ** 2))
+        excess = float(np.sum((plans.excess_root @ pair) ** 2)) + missed - best
+        return excess / max(float(pair @ plans.cost_matrix @ pair) + missed - excess, self.floor)

@@ -10,12 +10,14 @@ from lmpcgen.emit.cdata import CData
 from lmpcgen.emit.emission import Emission, Options
 from lmpcgen.errors import InputError
 from lmpcgen.geometry.slabs import Slabs
-from lmpcgen.methods.tube import rounding
+from lmpcgen.methods.tube import rounding, setpoints
+from lmpcgen.methods.tube.loop import Loop
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.work import tube_work
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded, rounded_towards
 
+ON_TARGET = 1e-3  # of the longest plan
 _MOST_ROWS = 2**16
 _FAINT = 1e-6  # of its terms: a row that the plan moves less than this is scaled as if it did
 
@@ -29,11 +31,12 @@ def rounded_plans(plans: Plans, plant: Plant, precision: str) -> Plans:
     """With exactly the C and the M - I that the C code will hold."""
     unit, eye = units(plans.loop.plant, plant)[1][:, None], np.eye(len(plans))
     C, M = rounded(plans.C * unit, precision) / unit, eye + rounded(plans.M - eye, precision)
-    return replace(plans, C=C, M=M)
+    held = None if plans.held is None else rounded(plans.held * unit, precision) / unit
+    return replace(plans, C=C, M=M, held=held)
 
 
 def held_arrays(plans: Plans, plant: Plant, K: Array) -> dict[str, Array]:
-    C = plans.C * units(plans.loop.plant, plant)[1][:, None]
+    C = plans.whole_C * units(plans.loop.plant, plant)[1][:, None]
     return {"K": plant.frame.scaled_gain(K), "C": C, "M - I": plans.M - np.eye(len(plans))}
 
 
@@ -59,19 +62,24 @@ def emit_tube(
     plans: Plans, K: Array, G: Array, plant: Plant, options: Options, data: CData
 ) -> Emission:
     """K is the table's, and G is in its own frame."""
-    p, (gain, C, D) = len(plans), held_arrays(plans, plant, K).values()
+    gain, C, D = held_arrays(plans, plant, K).values()
+    p = C.shape[1]
     data.define("VARIABLES", p, "the entries of a plan, theta")
     data.define("ROW_TAGS", 1, "the optimiser remembers which rows are active")
     data.reals("tube_gain", gain, "u = K x + C theta")
     data.reals("plan_input", C, "C")
     data.reals("plan_change", D, "M - I, where the plan goes on as M theta")
     data.reals("plant_change", plant.A - np.eye(plant.n), "A - I")
-    data.define("HAS_CENTRE", not plans.loop.is_lqr, "else the best plan that keeps no rows is 0")
-    if not plans.loop.is_lqr:
+    data.define("HAS_CENTRE", plans.loop.has_centre, "else the best plan that keeps no rows is 0")
+    if plans.loop.has_centre:
         data.reals("plan_centre", plans.S / units(plans.loop.plant, plant)[0], "that plan is S x")
         data.define("GOAL_GAIN", goal_gain(plans, G), "up to this |S x|^2, u = K x will do")
+    if plans.held is not None:
+        data.reals("aim_factor", setpoints.aim_factors(plans), "a set-point in the plan's units")
+        data.reals("aim_limit", setpoints.aim_limits(plans), "past any that can be held")
+        data.define("ON_TARGET", ON_TARGET * plans.size, "nearer than this, a plan is not renewed")
     _add_carry_test(data, plans, plant)
-    rows = _add_rows(data, plans, plant)
+    rows = _add_rows(data, plans, plant, options.backend == "native")
 
     most = 100 + 20 * p
     data.define("MOST_ROWS_ADDED", most, "in one search, whatever the budget")
@@ -85,7 +93,11 @@ def emit_tube(
     ]
     limits = [("COLD_START_PIVOTS", most, "the most rows that the search for a first plan adds")]
     emission = Emission(
-        data, headers, {"unknowns": p, "rows": rows, "solver": solver}, limits, 20 + 6 * p
+        data,
+        headers,
+        {"unknowns": p, "rows": rows, "solver": solver, "targets": p - len(plans)},
+        limits,
+        20 + 6 * p,
     )
     emission.work = tube_work(data)
     if options.backend == "cvxpygen":
@@ -93,13 +105,17 @@ def emit_tube(
 
         emission.programs, emission.budget = [plan_program(plans, plant)], 1
         headers.append("tube/cvxpygen.h")
-    headers.append("tube/policy.h")
+    headers += ["tube/filter.h"] * (options.backend == "native") + ["tube/policy.h"]
     return emission
+
+
+def _in_precision(loop: Loop, precision: str) -> Loop:
+    return replace(loop, roundoff=max(loop.roundoff, ROUNDOFF[precision]))
 
 
 def _add_carry_test(data: CData, plans: Plans, plant: Plant) -> None:
     precision, unit = data.precision, units(plans.loop.plant, plant)[0]
-    loop = replace(plans.loop, roundoff=max(plans.loop.roundoff, ROUNDOFF[precision]))
+    loop = _in_precision(plans.loop, precision)
     rows = loop.test.slabs.rows / unit
     rows = rounded(rows / np.abs(rows).max(axis=1, keepdims=True), precision)
     slabs, is_box = loop.test.along(rows * unit), np.array_equal(rows, np.eye(plant.n))
@@ -112,7 +128,7 @@ def _add_carry_test(data: CData, plans: Plans, plant: Plant) -> None:
     data.reals("carry_upper", rounded_towards(slabs.upper, precision, +1), "likewise")
 
 
-def _add_rows(data: CData, plans: Plans, plant: Plant) -> int:
+def _add_rows(data: CData, plans: Plans, plant: Plant, with_filter: bool) -> int:
     assert plans.chosen is not None
     own, precision, n = plans.loop.plant, data.precision, plant.n
     unit, accuracy = units(own, plant)[0], accuracy_in(plans, precision)
@@ -128,7 +144,8 @@ def _add_rows(data: CData, plans: Plans, plant: Plant) -> int:
 
     region = accepted_rows(plans, precision)
     is_bound = (np.count_nonzero(region.rows, axis=1) == 1) & region.rows[:, :n].any(axis=1)
-    region = region[np.flatnonzero((plans.chosen[:, 0] > 0) | ~is_bound)]
+    stored = np.flatnonzero((plans.chosen[:, 0] > 0) | ~is_bound)
+    region = region[stored]
     if len(region) > _MOST_ROWS:
         raise InputError(
             f"the plans need {len(region):,} rows, above {_MOST_ROWS:,}. Use --columns."
@@ -137,9 +154,21 @@ def _add_rows(data: CData, plans: Plans, plant: Plant) -> int:
     middles[np.abs(middles) <= rounding.OFFLINE * radii] = 0
     on_plan = np.linalg.norm(region.rows[:, n:], axis=1)
     scale = np.maximum(on_plan * (1 + 4 * accuracy), _FAINT * radii / plans.size)
-    rows = np.c_[region.rows[:, :n] / unit, region.rows[:, n:], middles, radii] / scale[:, None]
+    rows = np.c_[region.rows[:, :n] / unit, region.rows[:, n:], middles] / scale[:, None]
     data.define("ROWS", len(rows), "that imply every constraint at every later time")
-    data.reals("tube_rows", rows, "(F, G, middle, radius): |F x + G theta - middle| <= radius")
+    data.reals("tube_rows", rows, "(F, G, middle): |F x + G theta - middle| <= radius")
+    data.reals("tube_radii", radii / scale, "of each row")
+    if with_filter:
+        loop = _in_precision(plans.loop, precision)
+        spreads = (
+            loop.spread(region.rows[:, :n])
+            + 2 * accuracy * plans.test_errors[plans.chosen[stored, 1]]
+        )
+        data.reals("ahead_radii", (radii - spreads) / scale, "less what one disturbance can take")
+        inset = loop.spread(np.eye(n))
+        data.reals("ahead_lower", (lower + inset) * unit, "the domain's box, likewise")
+        data.reals("ahead_upper", (upper - inset) * unit, "likewise")
+        data.reals("input_reach", units(own, plant)[1] * (1 + 4 * accuracy), "the working box")
     data.define("PLAN_SIZE", plans.size, "the longest plan")
     data.define(
         "AIM_INSIDE", rounding.AIM * accuracy * plans.size, "of a row: where the optimiser aims"

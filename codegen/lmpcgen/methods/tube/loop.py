@@ -50,6 +50,11 @@ class Loop:
     def _inference(self) -> Array:
         return self.accuracy * rounding.inference_errors(self.plant)
 
+    def spread(self, rows: Array) -> Array:
+        """The most by which rows over the next state, as the C reads it, may miss its forecast."""
+        errors = 2 * self._inference + 4 * self.accuracy
+        return np.maximum(self.test.support(rows), self.test.support(-rows)) + np.abs(rows) @ errors
+
     @cached_property
     def constraints(self) -> Slabs:
         """X and then U, over (x, c)."""
@@ -89,6 +94,11 @@ class Loop:
         plant = self.plant
         step = np.linalg.solve(self.curvature, plant.R @ self.K + plant.B.T @ self.P @ self.closed)
         return bool(np.abs(step).max() <= _OPTIMAL * max(np.abs(self.K).max(), 1e-6))
+
+    @property
+    def has_centre(self) -> bool:
+        """Whether plans make up for a gain that is not optimal. With set-points they do not."""
+        return not self.is_lqr and self.plant.problem.target is None
 
     @cached_property
     def quickest(self) -> float:

@@ -17,7 +17,7 @@ from lmpcgen.learning.scaling import Setup
 from lmpcgen.learning.volume import volume_findings, with_share
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.interface import Method, Place
-from lmpcgen.methods.tube import emitter, goal, sampling, stored
+from lmpcgen.methods.tube import emitter, goal, sampling, setpoints, stored
 from lmpcgen.methods.tube.learning import columns, reach
 from lmpcgen.methods.tube.learning.first import empty_table
 from lmpcgen.methods.tube.learning.format1 import SafeSet, with_derived_plans
@@ -46,11 +46,17 @@ class TubeMethod(Method):
 
     @cached_property
     def plans(self) -> Plans:
+        """As learned: with all rows, and aimed at the operating point."""
         return stored.learned_in(self._current).plans
 
     @cached_property
-    def _with_all_rows(self) -> Plans:
-        return replace(self.plans, chosen=None)
+    def _control(self) -> Plans:
+        return stored.control_plans(self._current)
+
+    @cached_property
+    def _invariant(self) -> Plans:
+        """A library's few rows serve a little more than all rows do, but perhaps only once."""
+        return replace(self._control, chosen=None)
 
     @cached_property
     def _G(self) -> Array:
@@ -73,10 +79,16 @@ class TubeMethod(Method):
         if "reach" in self.table.extras:
             facts["reach"], said = reach.described(self.table)
             facts["unknowns"], lines = len(self.plans), said + lines
+        if target := self.table.problem.target:
+            ranges = (setpoints.holdable(self._control) + target.C @ self.table.problem.x_op).T
+            facts["set_points"] = ranges.tolist()
+            for signal, (lower, upper) in zip(target.signals, ranges, strict=True):
+                span = f"{lower:.4g} to {upper:.4g} {signal.unit}".strip()
+                lines.append(f"set-points of {signal.name} that can be held: {span}")
         return facts, lines
 
     def cost_to_go(self, y: Array) -> Array:
-        return np.array([columns.cost_to_go(self.plans, state) for state in y])
+        return np.array([columns.cost_to_go(self._control, state) for state in y])
 
     def stage_costs(self, y: Array, v: Array) -> Array:
         return columns.stage_costs(self.plant, y, v)
@@ -85,7 +97,7 @@ class TubeMethod(Method):
         return goal.holds(self._G, y)
 
     def safe_reach(self, directions: Array) -> Array:
-        return np.array([sampling.INSIDE * self.plans.reach(ray) for ray in directions])
+        return np.array([sampling.INSIDE * self._control.reach(ray) for ray in directions])
 
     def safe_shadow(self, states: list[int]) -> Array:
         return sampling.shadow(self.plans, tuple(states))
@@ -98,13 +110,13 @@ class TubeMethod(Method):
         domain: sampling.Domain
         if not stored.has_plans(self.table):  # the library may be that of an earlier release
             domain = SafeSet.of(self.table)
-        else:  # all rows give an invariant set. Beyond it, a few rows may serve a state just once
-            domain = self.plans if place == "outside" else self._with_all_rows
+        else:
+            domain = self._control if place == "outside" else self._invariant
         states = self.plant.frame.user_state(sampling.domain_states(domain, place, count, rng))
         return states if place == "outside" else np.clip(states, *self.table.problem.X.bounds())
 
     def hooks(self, policy: Policy) -> Hooks:
-        return TubeHooks(self.plans, emitter.goal_gain(self.plans, self._G))
+        return TubeHooks(self._control, emitter.goal_gain(self.plans, self._G))
 
     def adversary(self, rng: np.random.Generator) -> Disturbance:
         directions, unit = sampling.sieges(stored.loop_of(self.table), rng), self.plant.frame.state
@@ -115,14 +127,12 @@ class TubeMethod(Method):
 
     @cached_property
     def _prepared(self) -> Table:
-        table, learned = self._current, stored.learned_in(self._current)
-        extras = stored.with_plans(table, replace(learned, plans=with_few_rows(self.plans))).extras
-        return replace(table, extras={**table.extras, **extras})
+        return stored.with_rows(self._current, with_few_rows(self._control))
 
     @property
     def size(self) -> int:
         """The library holds a row where it might have held a column."""
-        return max(self.table.columns, len(stored.learned_in(self._prepared).plans.region))
+        return max(self.table.columns, len(self._prepared.extras["rows"]))
 
     @cached_property
     def _thinner(self) -> Thinner:
@@ -133,21 +143,22 @@ class TubeMethod(Method):
 
     def as_shipped(self, precision: str) -> Table:
         table, plant = self._prepared, plant_of(self.table, binary=True)
-        plans = emitter.rounded_plans(self.plans, plant, precision)
+        plans = emitter.rounded_plans(stored.control_plans(table), plant, precision)
         K = plant.frame.user_gain(rounded(plant.frame.scaled_gain(table.K), precision))
-        return replace(table, K=K, extras={**table.extras, "C": plans.C, "M": plans.M})
+        table = replace(table, K=K, extras={**table.extras, "C": plans.C, "M": plans.M})
+        return stored.with_rows(table, plans)
 
     def emit(self, plant: Plant, options: Options, data: CData) -> Emission:
-        return emitter.emit_tube(self.plans, self.table.K, self._G, plant, options, data)
+        return emitter.emit_tube(self._control, self.table.K, self._G, plant, options, data)
 
     def searches(self) -> Mapping[str, "Search"]:
         from lmpcgen.methods.tube.witnesses import searches
 
-        return searches(self.plans, plant_of(self.table, binary=True))
+        return searches(self._control, plant_of(self.table, binary=True))
 
     def comparison(self, library: Library) -> "Comparison":
         from lmpcgen.methods.tube.comparison import TubeComparison, TubeProbe
 
         return TubeComparison(
-            TubeProbe(library), self.plans, emitter.goal_gain(self.plans, self._G)
+            TubeProbe(library), self._control, emitter.goal_gain(self.plans, self._G)
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag, hessenberg
+from scipy.linalg import block_diag
 
 from lmpcgen.geometry.slabs import Slabs
 from lmpcgen.methods.tube.loop import Loop
@@ -30,6 +30,7 @@ class Plans:
     the best plan that ignores the constraints.
 
     `chosen` lists the rows (time, constraint) that a library holds. Without it, all rows count.
+    With `held` (d x nr), the vector goes on with set-points s, which add `held` s to c for ever.
     """
 
     loop: Loop
@@ -37,15 +38,17 @@ class Plans:
     M: Array
     slack: float = SLACK
     chosen: Indices | None = None
+    held: Array | None = None
 
     @staticmethod
     def of(loop: Loop, C: Array, M: Array, slack: float = SLACK) -> "Plans":
-        """The same corrections, in coordinates where cost is length and M is nearly triangular."""
-        _, sizes, axes = np.linalg.svd(Plans(loop, C, M)._cost_root[:, loop.plant.n :])
+        """The same corrections, in coordinates where cost is length."""
+        plans = Plans(loop, C, M)
+        root = plans._cost_root[:, loop.plant.n :] if loop.has_centre else plans._effort_root
+        _, sizes, axes = np.linalg.svd(root)
         kept = sizes > _UNSEEN * sizes[0]
         into, back = sizes[kept, None] * axes[kept], axes[kept].T / sizes[kept]
-        M, turn = hessenberg(into @ M @ back, calc_q=True)
-        return Plans(loop, C @ back @ turn, np.triu(M, -1), slack)
+        return Plans(loop, C @ back, into @ M @ back, slack)
 
     @staticmethod
     def one_move(loop: Loop) -> "Plans":
@@ -55,7 +58,7 @@ class Plans:
     def __len__(self) -> int:
         return len(self.M)
 
-    # Dynamics and cost, over z = (x, theta)
+    # Dynamics and cost, over z = (x, theta), with x measured from the equilibrium aimed at
 
     @cached_property
     def powers(self) -> Powers:
@@ -74,6 +77,11 @@ class Plans:
         return gramian_factor(self.powers.matrix, stage @ self.pair)
 
     @cached_property
+    def _effort_root(self) -> Array:
+        """Of the corrections' own cost, which is the plan's under the LQR gain."""
+        return gramian_factor(self.M, np.linalg.cholesky(self.loop.curvature).T @ self.C)
+
+    @cached_property
     def cost_matrix(self) -> Array:
         """The plan's run costs z' cost_matrix z, in squared distances."""
         return self._cost_root.T @ self._cost_root
@@ -82,15 +90,40 @@ class Plans:
     def excess_root(self) -> Array:
         """|excess_root z|^2 is what a plan costs more than the best one that ignores the rows."""
         n, p = self.loop.plant.n, len(self)
+        if self.loop.plant.problem.target:  # the corrections' own cost is what counts then
+            return np.asarray(np.c_[np.zeros((p, n)), self._effort_root])
         return np.roll(triangular(np.roll(self._cost_root, p, axis=1))[:p], n, axis=1)
 
     @cached_property
     def S(self) -> Array:
         n = self.loop.plant.n
-        return np.zeros((len(self), n)) if self.loop.is_lqr else -self.cost_matrix[n:, :n]
+        return -self.cost_matrix[n:, :n] if self.loop.has_centre else np.zeros((len(self), n))
 
     def inputs(self, z: Array) -> Array:
-        return np.asarray(z @ np.c_[self.loop.K, self.C].T)
+        return np.asarray(z @ np.c_[self.loop.K, self.whole_C].T)
+
+    def advanced(self, z: Array) -> Array:
+        """A step on, without a disturbance. z holds the set-points too."""
+        x, theta, s = np.split(z, np.cumsum([self.loop.plant.n, len(self)]))
+        return np.asarray(np.r_[self.loop.plant.successor(x, self.inputs(z)), self.M @ theta, s])
+
+    @property
+    def whole_C(self) -> Array:
+        return self.C if self.held is None else np.hstack([self.C, self.held])
+
+    @cached_property
+    def _fading(self) -> Array:
+        """Takes (x, theta, s) to z, which fades."""
+        plant, span = self.loop.plant, len(self.powers.matrix)
+        pushes = plant.B @ self.whole_C[:, len(self) :]
+        resting = np.linalg.solve(np.eye(plant.n) - self.loop.closed, pushes)
+        return np.asarray(np.c_[np.eye(span), np.pad(-resting, ((0, len(self)), (0, 0)))])
+
+    def _lifted(self, rows: Array) -> Array:
+        """[time, constraint, entry]: rows over z, as rows over (x, theta, s)."""
+        now = self.loop.constraints.rows @ block_diag(np.eye(self.loop.plant.n), self.whole_C)
+        lasting = now - self.outputs @ self._fading
+        return np.asarray(rows @ self._fading + lasting)
 
     def runs(self, z: Array) -> Array:
         """[time, run, entry]: where rows of z are at `times`."""
@@ -98,16 +131,22 @@ class Plans:
 
     # The domain
 
-    def plan(self, x: Array) -> Array | None:
-        """The cheapest theta that keeps the rows from x. None outside the domain."""
+    def plan(self, x: Array, aim: Array | None = None) -> Array | None:
+        """The cheapest theta that keeps the rows from x. None outside the domain.
+
+        With set-points, it has an s that costs its squared distance from `aim`, or from 0.
+        """
         if not (np.abs(x) <= 1 + _ON_EDGE).all():
             return None
-        return self.region.section(x).nearest(self.S @ x)
+        aim = np.zeros(self.whole_C.shape[1] - len(self)) if aim is None else aim
+        return self.region.section(x).nearest(np.r_[self.S @ x, aim])
 
     def cost(self, x: Array) -> float:
-        """Of that plan's run, in squared distances. Infinite outside the domain."""
-        theta = self.plan(x)
-        return np.inf if theta is None else float(np.sum((self._cost_root @ np.r_[x, theta]) ** 2))
+        """Of that plan, in squared distances. Infinite outside the domain."""
+        if (theta := self.plan(x)) is None:
+            return np.inf
+        run = self._cost_root @ self._fading @ np.r_[x, theta]
+        return float(run @ run + np.sum(theta[len(self) :] ** 2))
 
     def reach(self, ray: Array) -> float:
         """The largest multiple of a ray that lies in the domain."""
@@ -143,7 +182,9 @@ class Plans:
         narrow = np.maximum(np.minimum(below, above), 0.02 * (below + above))
         allowed = BEND * self.slack
         return self.powers.smooth_times(
-            self.outputs / narrow[:, None], self.shape, lambda k: allowed * float(self.loop.ramp(k))
+            self.outputs / narrow[:, None],
+            self._fading @ self.shape,
+            lambda k: allowed * float(self.loop.ramp(k)),
         )
 
     @cached_property
@@ -162,7 +203,7 @@ class Plans:
         """The rows with these (time, constraint), less what disturbance and rounding can take."""
         times, at = np.unique(labels[:, 0], return_inverse=True)
         same = np.array_equal(times, self.times)
-        rows = self._responses if same else self.powers.follow(self.outputs, times)
+        rows = self._responses if same else self._lifted(self.powers.follow(self.outputs, times))
         lower, upper = self.loop.limits(times, self.slack)
         room = interpolated(times, self.times, self._rounding_room)
         room[np.ix_(times == 0, ~self.loop.on_input)] = 0  # the measured state is where it is
@@ -171,16 +212,16 @@ class Plans:
 
     @cached_property
     def _responses(self) -> Array:
-        return self.powers.follow(self.outputs, self.times)
+        return self._lifted(self.powers.follow(self.outputs, self.times))
 
     @cached_property
     def shape(self) -> Array:
         """The region lies within the ellipsoid {shape y : |y| <= 1}, and has about its shape."""
-        limits, span = self.loop.constraints, len(self.powers.matrix)
+        limits, span = self.loop.constraints, self._fading.shape[1]
         strides = [2**level for level in self.powers.levels() for _ in range(6)]
         times = np.cumsum([0] + [1] * span + strides)
-        rows = self.outputs / np.maximum(-limits.lower, limits.upper)[:, None]
-        rows = self.powers.follow(rows, times).reshape(-1, span)
+        rows = self._lifted(self.powers.follow(self.outputs, times))
+        rows = (rows / np.maximum(-limits.lower, limits.upper)[:, None]).reshape(-1, span)
         weights = np.full(len(rows), 1 / len(rows))
         for _ in range(6):  # any weights that sum to 1 give such an ellipsoid; these shrink it
             shape = np.linalg.inv(triangular(rows * np.sqrt(weights)[:, None]))
@@ -215,8 +256,7 @@ class Plans:
     @cached_property
     def fading_metric(self) -> Array:
         """A matrix of at least I, in whose norm a plan shrinks by more than it is rounded."""
-        effort = gramian_factor(self.M, np.linalg.cholesky(self.loop.curvature).T @ self.C)
-        effort /= np.linalg.svd(effort, compute_uv=False)[-1]
+        effort = self._effort_root / np.linalg.svd(self._effort_root, compute_uv=False)[-1]
         length = gramian_factor(self.M, np.eye(len(self)))
         share = 4 * self.loop.accuracy * self.step_error * np.linalg.norm(effort, 2) ** 3
         return np.asarray(1.001 * effort.T @ effort + (share + 1e-12) * length.T @ length)
@@ -227,7 +267,7 @@ class Plans:
         n, rows, limits = self.loop.plant.n, self._responses, self.loop.constraints
         on_state = np.abs(rows[..., :n]).sum(axis=-1) + np.maximum(-limits.lower, limits.upper)
         on_plan = np.linalg.norm(rows[..., n:], axis=-1) * self.size
-        errors = (n + 6) * on_state + (len(self) + 4 + AIM) * on_plan
+        errors = (n + 6) * on_state + (rows.shape[2] - n + 4 + AIM) * on_plan
         return np.asarray(SPARE * errors.max(axis=0))
 
     @cached_property
@@ -240,8 +280,9 @@ class Plans:
         limits = loop.constraints
         length = self.size * np.sqrt(np.linalg.norm(self.fading_metric, 2))
         terms = np.abs(loop.K).sum(axis=1) + np.linalg.norm(self.C, axis=1) * length
-        input_error = SPARE * (max(n, len(self)) + 6) * terms
+        terms += np.linalg.norm(self.whole_C[:, len(self) :], axis=1) * self.size
+        input_error = SPARE * (max(n, rows.shape[2] - n) + 6) * terms
         steps = np.abs(rows[..., :n] @ loop.plant.B) @ input_error
-        steps += np.linalg.norm(rows[..., n:], axis=2) * self.step_error * length
+        steps += np.linalg.norm(rows[..., n : n + len(self)], axis=2) * self.step_error * length
         once = np.abs(limits.rows[:, n:]) @ input_error + 2 * self.test_errors
         return np.asarray(loop.accuracy * (running_sum(self.times, steps) + once))

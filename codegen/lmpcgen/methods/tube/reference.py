@@ -6,9 +6,13 @@ import numpy as np
 
 from lmpcgen.control.simulation import Status
 from lmpcgen.control.supervisor import Answer
+from lmpcgen.methods.tube import setpoints
+from lmpcgen.methods.tube.emitter import ON_TARGET
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.rounding import OFFLINE
 from lmpcgen.support.arrays import Array
+
+_HALVINGS = 4  # of the way from a safe input to the wanted one
 
 
 class TubeHooks:
@@ -18,13 +22,18 @@ class TubeHooks:
 
     def __init__(self, plans: Plans, goal_gain: float) -> None:
         self._plans, self._goal_gain, self.frame = plans, goal_gain, plans.loop.plant.frame
-        self._test = replace(plans.loop, roundoff=max(plans.loop.roundoff, OFFLINE)).test.slabs
+        self._loop = replace(plans.loop, roundoff=max(plans.loop.roundoff, OFFLINE))
+        self._aim = np.zeros(plans.whole_C.shape[1] - len(plans))
         self.forget()
 
     def forget(self) -> None:
         self._theta: Array | None = None
         self._expected = np.zeros(0)  # the next state, without a disturbance
         self._just_found = False
+
+    def aim_at(self, r: Array) -> None:
+        limits = setpoints.aim_limits(self._plans)
+        self._aim = np.clip(r, -limits, limits) * setpoints.aim_factors(self._plans)
 
     def find_first_plan(self, y: Array) -> bool:
         theta = self._cheapest(y)
@@ -33,48 +42,62 @@ class TubeHooks:
         return theta is not None
 
     def goal_input(self, y: Array) -> Array | None:
-        resting = self._theta is not None and not self._theta.any()
+        resting = self._theta is not None and not (self._theta.any() or len(self._aim))
         return answer[0] if resting and (answer := self.safe_input(y)) else None
 
     def planned_input(self, y: Array, budget: int) -> Answer:
-        if self._theta is not None and self._is_carried(y):
-            if not budget and self._theta.any():
-                return None
-            if self._just_found:
-                return self._follow(y, self._theta)
-        if (theta := self._cheapest(y)) is None:
-            return None
-        return self._follow(y, theta) if budget or not theta.any() else None
+        carried = self._carried(y)
+        theta = self._cheapest(y) if budget or carried is None else None
+        if theta is not None and (budget or not theta[: len(self._plans)].any()):
+            return self._follow(y, theta), Status.OK
+        return None if carried is None else (self._follow(y, carried), Status.FALLBACK)
 
     def safe_input(self, y: Array) -> Answer:
-        return (
-            self._follow(y, self._theta)
-            if self._theta is not None and self._is_carried(y)
-            else None
-        )
+        theta, near = self._carried(y), ON_TARGET * self._plans.size
+        if theta is None or (np.abs(theta[len(self._plans) :] - self._aim) > near).any():
+            return None
+        return self._follow(y, theta), Status.OK
 
     def resumed_input(self, y: Array) -> Array | None:
         return None  # that is the safe policy
 
     def filtered_input(self, y: Array, budget: int, wanted: Array) -> Answer:
-        return None
+        if self._leads_to_plan(y, wanted):
+            return wanted, Status.OK
+        if (carried := self._carried(y)) is None:
+            answer = self.planned_input(y, budget)
+            return answer and (answer[0], Status.FALLBACK)
+        safe, unsafe = self._follow(y, carried), np.clip(wanted, -1, 1)
+        for _ in range(_HALVINGS):
+            trial = (safe + unsafe) / 2
+            safe, unsafe = (trial, unsafe) if self._leads_to_plan(y, trial) else (safe, trial)
+        return safe, Status.FALLBACK
 
-    def aim_at(self, r: Array) -> None:
-        pass
+    def _leads_to_plan(self, y: Array, v: Array) -> bool:
+        region, following = self._plans.region, self._loop.plant.successor(y, v)
+        region = region.widened(-self._loop.spread(region.rows[:, : len(y)]))
+        theta = region.section(following).nearest(np.r_[np.zeros(len(self._plans)), self._aim])
+        if theta is None or np.abs(np.r_[y, v]).max() > 1 + OFFLINE:
+            return False
+        self._theta, self._expected, self._just_found = theta, following, False
+        return True
 
     def _cheapest(self, y: Array) -> Array | None:
         plans = self._plans
-        if np.sum((plans.S @ y) ** 2) <= self._goal_gain:
+        if 0 < np.sum((plans.S @ y) ** 2) <= self._goal_gain:
             return plans.region.section(y).nearest(np.zeros(len(plans)))
-        return plans.plan(y)
+        return plans.plan(y, self._aim)
 
-    def _is_carried(self, y: Array) -> bool:
+    def _carried(self, y: Array) -> Array | None:
+        """The plan, if it holds for this state."""
         if self._theta is None or self._just_found:
-            return np.array_equal(y, self._expected)
-        return bool(self._test.excesses(y - self._expected).max() <= 0)
+            return self._theta if np.array_equal(y, self._expected) else None
+        return (
+            self._theta if self._loop.test.slabs.excesses(y - self._expected).max() <= 0 else None
+        )
 
-    def _follow(self, y: Array, theta: Array) -> tuple[Array, Status]:
+    def _follow(self, y: Array, theta: Array) -> Array:
         z = np.r_[y, theta]
-        self._expected, self._theta = np.split(self._plans.powers.matrix @ z, [len(y)])
+        self._expected, self._theta = np.split(self._plans.advanced(z), [len(y)])
         self._just_found = False
-        return self._plans.inputs(z), Status.OK
+        return self._plans.inputs(z)

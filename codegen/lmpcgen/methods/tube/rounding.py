@@ -47,9 +47,9 @@ def reading_errors(plant: Plant) -> Array:
     """The same, with those of reading the states and of applying the input."""
     frame = plant.frame
     read = 2 * (1 + np.abs(frame.x_op / frame.state))
-    write = 4 * (1 + np.abs(frame.u_op / frame.input))
+    write = 8 * (1 + np.abs(frame.u_op / frame.input))
     if not plant.U.is_bound.all():  # these are obeyed by drawing u in, with room of their own
-        write[:] = write.max() * 8 * (4 * plant.d + 24)
+        write[:] = write.max() * 4 * (4 * plant.d + 24)
     resting = plant.U.H[rests_on(plant.U.h)].any(axis=0)
     write += RESTING_SLACK * np.where(plant.U.is_bound.all(), resting, 8.0 * resting.any())
     through = read + np.abs(plant.A) @ read + np.abs(plant.B) @ write

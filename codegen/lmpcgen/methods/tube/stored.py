@@ -10,6 +10,7 @@ from lmpcgen.methods.tube.learning.columns import columns_of
 from lmpcgen.methods.tube.learning.lessons import Learned, Lessons
 from lmpcgen.methods.tube.loop import Loop
 from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.setpoints import with_setpoints
 from lmpcgen.support.grid import snapped
 from lmpcgen.table.model import Table
 
@@ -26,23 +27,36 @@ def has_plans(table: Table) -> bool:
 
 def learned_in(table: Table) -> Learned:
     """One object for the same numbers, so that what it has computed outlasts an iteration."""
-    extras = table.extras
-    names = [name for name in ("C", "M", "slack", "lessons", "rows") if name in extras]
-    return _shared(loop_of(table), *(extras[name].tobytes() for name in names))
+    keys = (table.extras[name].tobytes() for name in ("C", "M", "slack", "lessons"))
+    return _shared(loop_of(table), *keys)
+
+
+def control_plans(table: Table) -> Plans:
+    """The learned ones, with the set-points and the rows of the table's library once it has any."""
+    plans, extras = learned_in(table).plans, table.extras
+    if "rows" not in extras:
+        return with_setpoints(plans)
+    return replace(plans, chosen=extras["rows"].astype(np.intp), held=extras.get("held"))
 
 
 @lru_cache(maxsize=8)
-def _shared(loop: Loop, C: bytes, M: bytes, slack: bytes, lessons: bytes, *rows: bytes) -> Learned:
+def _shared(loop: Loop, C: bytes, M: bytes, slack: bytes, lessons: bytes) -> Learned:
     states = np.frombuffer(lessons).reshape(-1, loop.plant.n + 2)
-    return Learned(_shared_plans(loop, C, M, slack, *rows), Lessons.from_array(states))
+    return Learned(_shared_plans(loop, C, M, slack), Lessons.from_array(states))
 
 
 @lru_cache(maxsize=8)
-def _shared_plans(loop: Loop, C: bytes, M: bytes, slack: bytes, rows: bytes | None = None) -> Plans:
+def _shared_plans(loop: Loop, C: bytes, M: bytes, slack: bytes) -> Plans:
     outputs = np.frombuffer(C).reshape(loop.plant.d, -1)
-    chosen = None if rows is None else np.frombuffer(rows).reshape(-1, 2).astype(np.intp)
     dynamics = np.frombuffer(M).reshape(outputs.shape[1], -1)
-    return Plans(loop, outputs, dynamics, float(np.frombuffer(slack)[0]), chosen)
+    return Plans(loop, outputs, dynamics, float(np.frombuffer(slack)[0]))
+
+
+def with_rows(table: Table, plans: Plans) -> Table:
+    """The table with the rows, and the set-points, of these plans of its own."""
+    assert plans.chosen is not None
+    held = {} if plans.held is None else {"held": plans.held}
+    return replace(table, extras={**table.extras, **held, "rows": plans.chosen.astype(float)})
 
 
 def with_plans(table: Table, learned: Learned) -> Table:
@@ -50,8 +64,6 @@ def with_plans(table: Table, learned: Learned) -> Table:
     plans = learned.plans
     extras = {"C": plans.C, "M": plans.M, "slack": np.array(plans.slack)}
     extras["lessons"] = learned.lessons.as_array()
-    if plans.chosen is not None:
-        extras["rows"] = plans.chosen.astype(float)
     return replace(table, extras=extras)
 
 

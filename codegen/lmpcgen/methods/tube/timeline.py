@@ -44,7 +44,7 @@ class Powers:
 
         They act on the vectors shape y, with |y| <= 1.
         """
-        change = self.matrix - np.eye(len(shape))
+        change = self.matrix - np.eye(len(self.matrix))
         bend, times, level = change @ change @ shape, [0], 0
         while np.abs(rows @ shape).max() > FADED or len(times) <= len(shape):
             curve = np.sqrt(np.square(rows @ bend).sum(axis=1).max()) / 8

@@ -1,5 +1,6 @@
 """The floating-point searches for what certificate/tube/ asks. None needs to be right."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,10 @@ def _description(plans: Plans, plant: Plant) -> dict[str, Any]:
     inputs = Slabs(limits.rows[:, n:], limits.lower, limits.upper)
     decay = 1 / (plans.times[-1] + 2)
     rows = np.vstack(
-        [plans.outputs / (limits.upper - limits.lower)[:, None], 0.01 * np.linalg.inv(plans.shape)]
+        [
+            plans.outputs / (limits.upper - limits.lower)[:, None],
+            0.01 * np.linalg.inv(replace(plans, held=None).shape),
+        ]
     )
     metric = np.linalg.inv(gramian_factor(plans.powers.matrix / (1 - decay), rows))
     room = min(np.min(side / (limits.upper - limits.lower)) for side in loop.room)

@@ -35,7 +35,7 @@ def run_costs(plans: Plans, runs: Array) -> Array:
 
 def cost_to_go(plans: Plans, x: Array) -> float:
     """Of the cheapest plan, by the problem's own measure of distance."""
-    if plans.loop.plant.squared or (theta := plans.plan(x)) is None:
+    if plans.loop.plant.squared or plans.held is not None or (theta := plans.plan(x)) is None:
         return plans.cost(x)
     return float(run_costs(plans, plans.runs(np.r_[x, theta][None]))[0, 0])
 

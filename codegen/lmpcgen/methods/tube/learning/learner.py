@@ -28,15 +28,14 @@ _MOST_AROUND = 600  # states that stand for that room. Many starts make room for
 _NEAR_EDGE = 0.95  # of the long-horizon reach: the farthest that is asked for unbidden
 _SAVING, _SAVING_PER_UNKNOWN = 0.001, 0.02  # of a task's cost, that makes new plans worth having
 # Shares of the long-horizon reach at which exploration ends. While steps are cheap it asks more.
-_MEDIAN, _LEAST, _LEAST_WHILE_CHEAP, _CHEAP = 0.93, 0.69, 0.85, 6
+_MEDIAN, _LEAST, _LEAST_WHILE_CHEAP, _CHEAP = 0.93, 0.72, 0.85, 6
 
 
 class TubeLearner:
     """An iteration fits the plans afresh, and keeps them only if they lose nothing."""
 
     def __init__(self, table: Table) -> None:
-        extras = {name: array for name, array in table.extras.items() if name != "rows"}
-        self._table, self._learned = table, learned_in(replace(table, extras=extras))
+        self._table, self._learned = table, learned_in(table)
         self.plant, self._teacher = self._plans.loop.plant, teacher_of(self._plans.loop)
         self._tasks = on_grid(self.plant.frame.scaled_state(table.problem.learning.starts))
 

@@ -96,7 +96,7 @@ class Teacher:
         factor = np.linalg.cholesky(hessian + 1e-10 * np.diag(np.diag(hessian)))
         unwhiten = solve_triangular(factor, np.eye(len(factor)), lower=True).T
         centre = -unwhiten.T @ terms[:, n:].T @ terms[:, :n]
-        return unwhiten, 0 * centre if loop.is_lqr and not self.weights else centre
+        return unwhiten, centre if loop.has_centre or self.weights else 0 * centre
 
     @cached_property
     def _regions(self) -> list[Slabs]:

@@ -12,12 +12,14 @@ from lmpcgen.methods.tube.learning.search import Search, worst_first
 from lmpcgen.methods.tube.learning.teacher import teacher_of
 from lmpcgen.methods.tube.plans import SLACK, Plans
 from lmpcgen.methods.tube.rows import with_few_rows
-from lmpcgen.methods.tube.stored import learned_in, with_runs
+from lmpcgen.methods.tube.setpoints import with_setpoints
+from lmpcgen.methods.tube.stored import control_plans, learned_in, with_rows, with_runs
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import on_grid
 from lmpcgen.table.model import Table
 
 _MOST_SLACK = 0.4
+_Cut = tuple[Learned, Plans]  # as learned, and with a library's rows
 
 
 class Thinner:
@@ -27,7 +29,7 @@ class Thinner:
         self._table, self._full = table, learned_in(table)
         frame = self._full.plans.loop.plant.frame
         self._starts = on_grid(frame.scaled_state(table.problem.learning.starts))
-        self._made, self._coming = [self._full], self._smaller()
+        self._made, self._coming = [(self._full, control_plans(table))], self._smaller()
 
     def thinned(self, size: int) -> Table:
         """At most so many rows, and so many columns."""
@@ -42,13 +44,13 @@ class Thinner:
                 f"{min(map(_rows, self._made))} columns, one for each row; got {size}. Raise it."
             )
         table = self._table
-        if fitting is not self._full:
-            table = with_runs(table, fitting)
+        if fitting[0] is not self._full:
+            table = with_rows(with_runs(table, fitting[0]), fitting[1])
             table = replace(table, notes=(*table.notes, self._note(fitting)))
         kept = np.unique(np.linspace(0, table.columns - 1, min(size, table.columns)).astype(int))
         return replace(table, X=table.X[:, kept], U=table.U[:, kept], J=table.J[kept])
 
-    def _smaller(self) -> Iterator[Learned]:
+    def _smaller(self) -> Iterator[_Cut]:
         """Only the starts must be kept. Each try has a quarter fewer unknowns, or more slack."""
         plans, lessons = self._full.plans, self._full.lessons
         lessons = replace(lessons, roles=np.minimum(lessons.roles, Role.WISHED))[
@@ -71,16 +73,15 @@ class Thinner:
                     and (found := search.best(lessons, *trial, worst_first))
                 ):
                     (unknowns, slack), progress = trial, True
-                    yield Learned(
-                        with_few_rows(found.plans), replace(found.lessons, roles=lessons.roles)
-                    )
+                    cut = Learned(found.plans, replace(found.lessons, roles=lessons.roles))
+                    yield cut, with_few_rows(with_setpoints(found.plans))
 
-    def _note(self, cut: Learned) -> str:
-        before, after = self._full.plans, cut.plans
+    def _note(self, cut: _Cut) -> str:
+        before, after = self._full.plans, cut[0].plans
         note = (
-            f"Cut from {_rows(self._full):,} rows and {len(before)} unknowns to {_rows(cut):,} and "
-            f"{len(after)}: the mean reach goes from {mean_share(before):.0%} to "
-            f"{mean_share(after):.0%}"
+            f"Cut from {_rows(self._made[0]):,} rows and {len(before)} unknowns to "
+            f"{_rows(cut):,} and {len(after)}: the mean reach goes from "
+            f"{mean_share(before):.0%} to {mean_share(after):.0%}"
         )
         if (cost := _costs(before, self._starts)) > 0:
             note += (
@@ -89,8 +90,8 @@ class Thinner:
         return note + "."
 
 
-def _rows(learned: Learned) -> int:
-    return len(learned.plans.region)
+def _rows(cut: _Cut) -> int:
+    return len(cut[1].region)
 
 
 def _costs(plans: Plans, starts: Array) -> float:
