@@ -34,7 +34,8 @@ def tube_work(data: CData) -> WorkBound:
     find_plan = 2 * CALL + plan.measure + search + plan.adopt
     most = sizes["MOST_ROWS_ADDED"]
     # The carry test runs for the goal, for the plan, and for the fallback.
-    step = Bound(3 * plan.is_carried + find_plan + plan.follow, per_unit=unit, most_units=most)
+    looks = 3 * (plan.is_carried + sizes["NR"] * (3 + TEST + TURN))
+    step = Bound(looks + find_plan + plan.follow, per_unit=unit, most_units=most)
     return WorkBound(step, step, Bound(find_plan + most * unit))
 
 
@@ -60,7 +61,7 @@ class _Plan:
         n, d, p = self.n, self.d, self.p
         term = _term(n + d + p)
         inputs = d * ((n + p) * term + TURN + MOVE)
-        advance = (p * (p + 3) // 2) * term + 7 * p
+        advance = p * (p * term + 7 + TURN)
         change = n * ((n + d) * term + TURN + MOVE)
         return 3 * CALL + inputs + advance + change + (2 * n + d + p) * MOVE
 
