@@ -16,24 +16,27 @@ import numpy as np
 
 import lmpcgen
 from lmpcgen.campaign.adversary import make_adversary
-from lmpcgen.control.simulation import simulate
-from lmpcgen.methods.starts import choose_starts
+from lmpcgen.control.simulation import make_noise, simulate
+from lmpcgen.methods.starts import choose_starts, schedule
 
 HERE = Path(__file__).resolve().parent
-EXAMPLES = "paper_enlarge scalar mayne car_following third_order cartpole masses quadrotor"
+EXAMPLES = "paper_enlarge scalar mayne car_following third_order cartpole masses quadrotor stage"
+WIRED = "limon_tracking mayne_output"
 PLANTS = [
     *((HERE.parent / "examples" / f"{name}.toml", "auto") for name in EXAMPLES.split()),
     (HERE / "awkward.toml", "vertex"),
     (HERE / "awkward.toml", "tube"),
+    *((HERE / "plants" / f"{name}.toml", "auto") for name in WIRED.split()),
 ]
 POLICIES = ("lmpc", "safe")
 PLACES = {"vertices": 0.4, "edges": 0.4, "boundary": 0.1, "interior": 0.1}  # shares of the runs
 DISTURBANCES = ("vertex", "adversarial")
 # Short runs keep most steps outside the goal set, where the constraints are near.
 STEPS_PER_RUN = {"vertex": 10, "tube": 40}
+TRACKING_STEPS = 200  # enough to reach set-points at and beyond the limits
 TROUBLED_SHARE, TROUBLED_STEPS = 0.25, 20
 # The chance of each at one sample of a troubled run.
-TROUBLES = {"none": 0.4, "starved": 0.25, "switch": 0.25, "bad sample": 0.04, "kick": 0.06}
+TROUBLES = {"none": 0.35, "starved": 0.2, "switch": 0.2, "hostile": 0.15, "bad sample": 0.04, "kick": 0.06}
 BAD_VALUES = (np.nan, np.inf, -np.inf, 1e30)
 COLUMNS = ("steps", "violations", "lost", "OK", "FALLBACK", "OUTSIDE", "BAD_STATE")
 
@@ -41,6 +44,7 @@ COLUMNS = ("steps", "violations", "lost", "OK", "FALLBACK", "OUTSIDE", "BAD_STAT
 def strain(library, steps, seed=0, jobs=None):
     """At least `steps` steps of one library. Returns the counts that COLUMNS names."""
     counts, length = Counter(), STEPS_PER_RUN[library.table.method]
+    length = TRACKING_STEPS if library.table.problem.target else length
     parts = [(place, kind) for place in PLACES for kind in DISTURBANCES]
     for index, (place, kind) in enumerate(parts):
         campaign = lmpcgen.monte_carlo(
@@ -75,6 +79,9 @@ class Troubled(lmpcgen.HostController):
         self.set_budget(starved if trouble == "starved" else budget)
         if trouble == "bad sample":
             x = np.where(np.arange(len(x)) == rng.integers(len(x)), rng.choice(BAD_VALUES), x)
+        if trouble == "hostile":
+            given = self.library.table.problem.given
+            return self.filter(x, given.u_op + 10 ** rng.uniform(-2, 2) * rng.normal(size=given.d))
         return self.safe_policy(x) if trouble == "switch" else super().step(x)
 
     def disturbance(self):
@@ -84,16 +91,22 @@ class Troubled(lmpcgen.HostController):
 
         def kicked(nominal):
             size = 10 ** rng.uniform(-2, 0) * (self.met[-1] == "kick")
-            return adversary(nominal) + size * table.scale * rng.uniform(-1, 1, len(nominal))
+            return adversary(nominal) + size * table.scale[: len(nominal)] * rng.uniform(-1, 1, len(nominal))
 
         return kicked
 
 
 def judged(problem, run, met):
-    """The counts of a troubled run. A kick or a negative status voids one step's guarantee."""
+    """The counts of a troubled run. A kick or a negative status voids one step's guarantee,
+    and with a sensor or a delay that of the rest of the run.
+    """
     served, met = np.array(run.statuses) >= 0, np.array(met)
     covered = served & (met != "kick")
-    inside = np.r_[problem.X.excess(run.states[1:][covered]), problem.U.excess(run.inputs)] <= 0
+    if problem.sensor or problem.delay:
+        covered = np.logical_and.accumulate(covered)
+    changes = np.diff(run.inputs, axis=0, prepend=problem.u_op[None])
+    inputs = np.maximum(problem.U.excess(run.inputs), problem.rate_excess(changes))
+    inside = np.r_[problem.X.excess(run.states[1:][covered]), inputs] <= 0
     due = np.r_[True, covered[:-1]] & (met != "bad sample")
     wrong = served & (met == "bad sample")
     counts = Counter(status.name for status in run.statuses)
@@ -104,12 +117,14 @@ def judged(problem, run, met):
 
 
 def trouble(library, steps, seed=0):
-    """As `strain`, with starved budgets, switches of policy, bad samples and kicks."""
+    """As `strain`, with starved budgets, switches of policy, hostile inputs, bad samples and kicks."""
     table, rng, counts = library.table, np.random.default_rng(seed), Counter()
-    controller = Troubled(library, rng)
+    controller, given = Troubled(library, rng), table.problem.given
     for start in choose_starts(table, "mixed", math.ceil(steps / TROUBLED_STEPS), rng):
-        run = simulate(table.problem, controller, start, TROUBLED_STEPS, controller.disturbance())
-        counts.update(judged(table.problem, run, controller.met))
+        sources = controller.disturbance(), make_noise(given, "vertex", rng)
+        targets = schedule(table, TROUBLED_STEPS, rng)
+        run = simulate(given, controller, start, TROUBLED_STEPS, *sources, targets)
+        counts.update(judged(given, run, controller.met))
     return counts
 
 

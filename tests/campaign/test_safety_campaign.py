@@ -31,6 +31,12 @@ def test_nor_does_one_among_starved_budgets_switches_bad_samples_and_kicks(libra
     assert counts["FALLBACK"] > 10 or library.policy == "safe"
 
 
+@pytest.mark.parametrize("name", ["stage", "tanks", "mayne-vertex", "rate-vertex"])
+def test_nor_does_one_of_a_wired_loop(wired, name):
+    counts = SCRIPT.strain(wired(name), 2000, jobs=1) + SCRIPT.trouble(wired(name), 1000)
+    assert SCRIPT.is_clean(counts) and counts["BAD_STATE"] > 10, counts
+
+
 def test_a_safe_policy_that_drops_the_plan_is_caught(generated, tmp_path):
     library = copy_of(generated("paper_task"), tmp_path)
     path = library.source_folder / "lmpc/supervisor.h"

@@ -17,10 +17,13 @@ _MOST_LINES = 12
 def table(learned: Table, path: Path) -> Description:
     from lmpcgen.methods.choice import method_of  # `--help` needs no NumPy
     from lmpcgen.problem.overshoot import overshoot_lines, overshoots
+    from lmpcgen.wiring.layer import UNSEEN_OFFSET, layer_of
     from lmpcgen.wiring.reduction import share_findings, true_ranges
 
     problem = learned.problem
     notes = list(dict.fromkeys([*problem.notes, *learned.notes]))
+    if (layer := layer_of(learned)) and layer.is_offset_free and not layer.sees_offset:
+        notes.append(UNSEEN_OFFSET)
     achieved, findings = method_of(learned).findings()
     shares, share_lines = share_findings(learned)
     passed = overshoots(problem.given, *true_ranges(learned))

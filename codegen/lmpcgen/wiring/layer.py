@@ -17,6 +17,10 @@ from lmpcgen.wiring.errors import Errors, predictor
 from lmpcgen.wiring.ranges import SPARE_ROUNDOFF, Ranges
 from lmpcgen.wiring.reduction import errors_for, ranges_of
 
+UNSEEN_OFFSET = (
+    "The sensor does not show all that a constant disturbance does to the targets, so a steady "
+    "error may remain. Measure each target to remove it."
+)
 _QUICKEST = 0.25  # of the gap that a stage of the offset's filter closes in a sample
 _TRUSTED = 4.0  # plausible innovations: a larger one counts as this much towards the offset
 _UNMODELLED = 1e-3  # of a range: so that an offset is removed even where W is empty

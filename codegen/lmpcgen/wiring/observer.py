@@ -22,6 +22,8 @@ from lmpcgen.wiring.ranges import Ranges
 from lmpcgen.wiring.shares import Demand
 
 _SLIGHT = 0.2  # of the tightest limit. A first pair of gains that takes no more is kept
+_BETTER = 0.9  # of what the first pair takes: a search that gains less is not worth more jitter
+_KALMAN = "L is the Kalman gain for the sizes of W and V."
 _QUICK = 200.0  # samples in which an observer may settle, however quick the feedback is
 _TRIALS = 150  # of one descent
 _LEAST = 1e-7  # of a range: the least disturbance and noise that a Kalman gain is made for
@@ -48,7 +50,8 @@ def observer(ranges: Ranges) -> tuple[Array, Array, str | None]:
     quick = max(_QUICK, settling_steps(plant, plant.frame.scaled_gain(K)))
     search = _Search(ranges, K, quick if np.isfinite(quick) else _QUICK)
     if not np.isfinite(quick) or (first := search.usage) <= _SLIGHT:
-        return search.L, K, "L is the Kalman gain for the sizes of W and V."
+        return search.L, K, _KALMAN
+    kalman = search.L
     search.improve_L(thorough=False)
     for _ in range(2):
         if search.usage <= AMPLE:
@@ -56,9 +59,11 @@ def observer(ranges: Ranges) -> tuple[Array, Array, str | None]:
         if given is None:
             search.improve_K()
         search.improve_L(thorough=True)
+    if first < 1 and search.usage > _BETTER * first:
+        return kalman, K, _KALMAN
     note = (
-        f"L was searched for, together with K: they take {search.usage:.0%} of the tightest limit, "
-        f"where the Kalman and LQR gains take {min(first, 99.0):.0%}."
+        f"L was searched for: with a K to suit it, the loop at rest takes {search.usage:.0%} of "
+        f"the tightest limit, where the first pair of gains takes {min(first, 99.0):.0%}."
     )
     return search.L, search.K, note
 
