@@ -36,7 +36,14 @@ STEPS_PER_RUN = {"vertex": 10, "tube": 40}
 TRACKING_STEPS = 200  # enough to reach set-points at and beyond the limits
 TROUBLED_SHARE, TROUBLED_STEPS = 0.25, 20
 # The chance of each at one sample of a troubled run.
-TROUBLES = {"none": 0.35, "starved": 0.2, "switch": 0.2, "hostile": 0.15, "bad sample": 0.04, "kick": 0.06}
+TROUBLES = {
+    "none": 0.35,
+    "starved": 0.2,
+    "switch": 0.2,
+    "hostile": 0.15,
+    "bad sample": 0.04,
+    "kick": 0.06,
+}
 BAD_VALUES = (np.nan, np.inf, -np.inf, 1e30)
 COLUMNS = ("steps", "violations", "lost", "OK", "FALLBACK", "OUTSIDE", "BAD_STATE")
 
@@ -91,7 +98,9 @@ class Troubled(lmpcgen.HostController):
 
         def kicked(nominal):
             size = 10 ** rng.uniform(-2, 0) * (self.met[-1] == "kick")
-            return adversary(nominal) + size * table.scale[: len(nominal)] * rng.uniform(-1, 1, len(nominal))
+            return adversary(nominal) + size * table.scale[: len(nominal)] * rng.uniform(
+                -1, 1, len(nominal)
+            )
 
         return kicked
 
@@ -117,7 +126,7 @@ def judged(problem, run, met):
 
 
 def trouble(library, steps, seed=0):
-    """As `strain`, with starved budgets, switches of policy, hostile inputs, bad samples and kicks."""
+    """As `strain`, with one of TROUBLES at each sample."""
     table, rng, counts = library.table, np.random.default_rng(seed), Counter()
     controller, given = Troubled(library, rng), table.problem.given
     for start in choose_starts(table, "mixed", math.ceil(steps / TROUBLED_STEPS), rng):

@@ -8,6 +8,7 @@ from lmpcgen import HostController, Status
 from lmpcgen.methods.queries import reference_controller
 from lmpcgen.methods.starts import choose_starts, set_points
 from loop.plants import PROBLEMS, Rig
+from loop.random_loops import random_loop
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
@@ -142,3 +143,9 @@ def test_a_kick_is_reported_and_followed(wired):
         exceeded.append(controller.disturbance_exceeded())
     assert exceeded[10] and not any(exceeded[:10] + exceeded[40:])
     assert status == Status.OK and abs(rig.x[0]) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [1, 9, 11, 14, 16, 20])
+def test_a_random_loop_is_certified_and_keeps_its_limits(seed, tmp_path):
+    library = lmpcgen.generate(lmpcgen.learn(random_loop(seed), jobs=1), tmp_path)
+    assert library.certified and lmpcgen.monte_carlo(library, runs=6, steps=40, jobs=1).passed
