@@ -9,7 +9,7 @@ import numpy as np
 from lmpcgen.control.plant import Plant, scaled_plant
 from lmpcgen.control.rounding import ROUNDOFF, default_margin
 from lmpcgen.learning.gain import SLOWEST, first_gain, settling_steps
-from lmpcgen.learning.infeasible import unboxed
+from lmpcgen.learning.infeasible import refuse_if_infeasible, unboxed
 from lmpcgen.learning.minimal_set import DENSE, MinimalSet
 from lmpcgen.learning.natural_units import Sizes, natural_sizes
 from lmpcgen.learning.scaling import Setup, snapped_plant
@@ -55,7 +55,7 @@ def needs_float64(table: Table) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class WorkingBox:
-    """Every choice commutes with a change of units. Raises NoSolutionError if unstabilisable."""
+    """Every choice commutes with a change of units. Raises Refusal if no box will do."""
 
     problem: Problem
 
@@ -105,16 +105,18 @@ class WorkingBox:
         course = Course.of(plant, _STRIDED_STEPS, strided=True)
         starts = snapped(plant.frame.scaled_state(self.problem.learning.starts))
         farthest = starts[np.argsort(-np.abs(starts).max(axis=1), kind="stable")[:_MOST_STARTS]]
-        needed = snapped(np.array(max(map(course.least_box, farthest), default=0.0)), 8)
+        boxes = [course.least_box(start) for start in farthest]
+        for start, box in zip(farthest, boxes, strict=True):
+            if start.any() and not 0 < box <= 1:  # no box should grow to hold a run that diverges
+                refuse_if_infeasible(self._plant(self._reach), start)
+        needed = snapped(np.array(max(boxes, default=0.0)), 8)
         return np.maximum(2 * needed * self._reach, 4 * self._sizes.state)
 
     def _widest(self, wider: float) -> tuple[Array, np.ndarray]:
         """The box, if the margin were free, and the states that it alone confines."""
         sizes, explores = self._sizes, bool(self.problem.learning.explore)
         limit = np.where(sizes.state_limit > 0, sizes.state_limit, sizes.state)
-        reach = wider * self._reach
-        if (limit > reach).any():
-            reach = np.maximum(reach, self._least)
+        reach = np.maximum(wider * self._reach, self._least)
         far = np.maximum(FAR * sizes.state, 2 * reach) if explores else 10 * reach
         # A wide bound says little about where the state can be, and would inflate the margin.
         wide = np.minimum(limit, 2 * far)
