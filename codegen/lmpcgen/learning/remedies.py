@@ -14,6 +14,7 @@ from lmpcgen.problem.system import listed
 from lmpcgen.support.arrays import Array
 
 Trials = Iterator[tuple[str, Problem]]  # a sentence, and the problem that it speaks of
+_QUICK_STATES = 4  # with more, first runs from near the edge take many seconds
 
 
 def remedies(refusal: NoSolutionError, problem: Problem, works: Callable[[Problem], bool]) -> str:
@@ -114,7 +115,9 @@ def _widened(rows: Halfspaces, centre: Array, factor: float) -> Halfspaces:
 def _nearer(refusal: Refusal, problem: Problem) -> Trials:
     if refusal.start is None or refusal.share <= 0:
         return
-    for factor in (0.95, 0.6):
+    if refusal.final and problem.n > _QUICK_STATES:  # its share says enough, and says it at once
+        return
+    for factor in (0.8, 0.5) if refusal.final else (0.98, 0.8, 0.5):
         offset = factor * refusal.share * (refusal.start - problem.x_op)
         start = problem.x_op + [float(f"{value:.3g}") for value in offset]
         yield (

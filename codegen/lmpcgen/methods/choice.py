@@ -47,9 +47,14 @@ def first_table(problem: Problem, then: Callable[[Table], Table] = lambda table:
     A refusal comes with the remedies that were found to work.
     """
 
+    def briefly(table: Table) -> Table:
+        """A trial's first runs need not prepare for exploration."""
+        learning = replace(table.problem.learning, explore=0)
+        return then(replace(table, problem=replace(table.problem, learning=learning)))
+
     def works(changed: Problem) -> bool:
         try:
-            _first_success(islice(_attempts(reduced(changed)), 2), then)
+            _first_success(islice(_attempts(reduced(changed)), 2), briefly)
         except InputError:
             return False
         return True
