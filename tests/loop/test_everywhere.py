@@ -83,17 +83,17 @@ def test_the_example_runs_and_the_c_is_strict(wired, name, tmp_path):
 
 def test_the_online_learner_and_its_log_speak_of_readings(wired, tmp_path):
     table, problem = wired("stage").table, PROBLEMS["stage"]()
-    learner, rig = lmpcgen.OnlineLearner(table), Rig(problem, [0.1, 0])
+    learner, rig = lmpcgen.OnlineLearner(table), Rig(problem, [0.1, 0.2])
     learner.set_target([-0.05])
     learner.start(rig.x)
-    for step in range(30):
+    for step in range(60):
         rig.apply(learner.step(rig.read(np.cos(step)))[0], np.sin(step))
     result = learner.close_iteration(rig.read())
-    assert result.passed and result.states.shape == (31, 1)
+    assert result.passed and result.states.shape == (61, 1)
     log = learner.save_log(tmp_path / "run.csv")
     assert log.read_text().startswith("run,step,position,force,status")
     assert lmpcgen.learn_from_logs(table, log).passed
-    kicked = result.states + 0.01 * (np.arange(31) > 20)[:, None]
+    kicked = result.states + 0.01 * (np.arange(61) > 50)[:, None]
     assert not lmpcgen.learn_from_logs(table, (kicked, result.inputs)).passed
     with pytest.raises(lmpcgen.InputError, match="identify"):
         lmpcgen.fit_disturbance(problem, log)

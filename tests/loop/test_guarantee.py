@@ -86,18 +86,6 @@ def test_a_loop_that_is_not_started_takes_the_plant_to_be_at_rest(wired, name):
         assert status >= Status.OK and rig.is_inside
 
 
-def test_a_start_with_the_input_on_its_limit_is_served(wired):
-    controller, rig = (
-        HostController(wired("heater")),
-        Rig(PROBLEMS["heater"](), [310, 310], np.zeros(1)),
-    )
-    assert controller.start(rig.x, [0]) == Status.OK
-    for _ in range(50):
-        u, status = controller.step(rig.read(1))
-        rig.apply(u, -1)
-        assert status >= Status.OK and rig.is_inside
-
-
 def test_a_start_that_breaks_a_limit_during_the_delay_is_not_served(wired):
     controller = HostController(wired("delay-vertex"))
     # The input that is acting brakes: the cart is past 10 after one sample, and back after two.

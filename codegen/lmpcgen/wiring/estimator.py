@@ -146,17 +146,21 @@ def estimates(layer: Layer, start: Array, readings: Array, inputs: Array) -> Arr
 def plain_log(layer: Layer | None, log: Log, start: Array | None = None) -> Log:
     """A log of readings and inputs, as the plain controller would have met it.
 
-    The first run was started at `start`, if that is given. Any other is taken to begin at rest.
+    The first run was started at `start`, if that is given. Any other may begin anywhere, so its
+    steps do not count as successors until the estimate has settled, or half of the run is over.
     """
     if layer is None or layer.plain.wiring is None:
         return log
     states, inputs = np.empty((len(log.states), layer.plain.n)), log.inputs.copy()
+    continues, settling = log.continues.copy(), layer.settling
     for run in log.runs:
         estimator = Estimator(layer)
         if start is not None and not run.start:
             estimator.start(start, layer.given.u_op)
+        else:
+            continues[run][: min(settling, (run.stop - run.start) // 2)] = False
         for k in range(run.start, run.stop):
             states[k] = estimator.observe(log.states[k])
             inputs[k, layer.rated] -= estimator.last[layer.rated]
             estimator.applied(log.inputs[k])
-    return replace(log, states=states, inputs=inputs, printed=None)
+    return replace(log, states=states, inputs=inputs, continues=continues, printed=None)

@@ -24,6 +24,7 @@ UNSEEN_OFFSET = (
 _QUICKEST = 0.25  # of the gap that a stage of the offset's filter closes in a sample
 _TRUSTED = 4.0  # plausible innovations: a larger one counts as this much towards the offset
 _UNMODELLED = 1e-3  # of a range: so that an offset is removed even where W is empty
+_HARDLY = 0.01  # of a plausible innovation
 _EXACT = 1e-6
 
 
@@ -65,6 +66,18 @@ class Layer:
         tested = (given.n + 4) * SPARE_ROUNDOFF * np.abs(X.H) @ self.ranges.state
         room = X.h - X.H @ given.x_op
         return Halfspaces(X.H, room - worst - tested - SPARE_ROUNDOFF * np.abs(room))
+
+    @cached_property
+    def settling(self) -> int:
+        """Samples until unknown inputs have acted, and an error of a whole range hardly shows."""
+        errors, given = self.errors, self.given
+        left, samples = np.diag(self.ranges.state), given.delay
+        while (
+            given.sensor
+            and (np.abs(errors.C @ given.A @ left).sum(axis=1) > _HARDLY * self.plausible).any()
+        ):
+            left, samples = errors.kept @ given.A @ left, samples + 1
+        return samples
 
     @property
     def is_offset_free(self) -> bool:
