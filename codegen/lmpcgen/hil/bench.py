@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -81,7 +82,6 @@ def run_hil(
         period=problem.dt,
         clock=clock,
         bound=bound.at(library.budget if budget is None else budget) if bound else None,
-        remedy=remedy_for(library, problem.dt, clock, counted=counted) if problem.dt else "",
         logs=_write_logs(library, name, done),
         host=against_host(library, loops, budget),
         python=against_python(library, loops),
@@ -91,6 +91,8 @@ def run_hil(
         retransmissions=target.link.retransmissions,
         restarts=target.restarts,
     )
+    if result.timing and result.timing.missed:
+        result = replace(result, remedy=remedy_for(library, result.timing, counted=counted))
     library.record(f"hil-{name}", result.as_dict(with_steps=True))
     return result
 

@@ -248,5 +248,5 @@ class HilResult:
             return ""
         text = f"no step can take over {self.bound:,} instructions"
         if self.period and self.clock and self.bound > instructions_in(self.period, self.clock):
-            text += f", which is over the period: see generate --clock {self.clock:g}"
+            text += ", which is more than the period holds"
         return text

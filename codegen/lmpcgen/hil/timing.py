@@ -2,8 +2,13 @@
 
 from dataclasses import dataclass
 
+from lmpcgen.control.plant import plant_of
+from lmpcgen.emit.emission import Options
+from lmpcgen.emit.plant_data import plant_data
+from lmpcgen.emit.work import library_work
 from lmpcgen.library.folder import Library
-from lmpcgen.library.work import CYCLES_PER_INSTRUCTION, clock_for, instructions_in
+from lmpcgen.library.work import CYCLES_PER_INSTRUCTION, clock_for, instructions_in, rounded_up
+from lmpcgen.methods.choice import method_of
 
 
 @dataclass(frozen=True)
@@ -49,25 +54,32 @@ class Timing:
     @property
     def warning(self) -> str:
         faster = f"use a clock of {self._least_clock}" if self.least_clock else "use a faster board"
-        return f"THE PERIOD IS MISSED: {self.text}. To meet it, {self.remedy}{faster}."
+        remedies = ", or ".join(filter(None, (self.remedy, faster)))
+        return f"THE PERIOD IS MISSED: {self.text}. To meet it, {remedies}."
 
     @property
     def _least_clock(self) -> str:
-        clock = self.least_clock or 0
-        return f"{clock + 0.5:,.0f} MHz" if clock >= 100 else f"{clock:.3g} MHz"
+        return f"{rounded_up(self.least_clock or 1):,g} MHz"
 
 
-def remedy_for(library: Library, period: float, clock: float | None, *, counted: bool) -> str:
-    """Ends with "or". It is `counted` if the library's bound holds for this board's core."""
-    if counted and clock and library.work:
-        limit, work = instructions_in(period, clock), library.work
-        again = f"generate with --clock {clock:g}"
-        if allowed := work.step.largest_budget(limit, library.budget or 0):
-            return f"{again}, which sets a budget of {allowed}, or "
-        if work.safe_policy.base <= limit:
-            return f"{again}, which ships the safe policy, or "
+def remedy_for(library: Library, timing: Timing, *, counted: bool) -> str:
+    """Besides a faster clock. It is `counted` if the library's bound holds for this board."""
+    if counted and timing.clock and library.work:
+        limit = instructions_in(timing.period, timing.clock)
+        again = f"generate with --clock {timing.clock:g}"
+        if allowed := library.work.step.largest_budget(limit, library.budget or 0):
+            return f"{again}, which sets a budget of {allowed}"
+        return f"{again}, which ships the safe policy" if _safe_policy_fits(library, limit) else ""
     if library.backend != "native":
-        return "try the native back end, or "
+        return "try the native back end"
     if library.precision != "float32":
-        return "try --precision float32, or "
-    return "try --policy safe, or " if library.policy == "lmpc" else "try fewer --columns, or "
+        return "try --precision float32"
+    return "try --policy safe or a smaller --budget" if library.policy == "lmpc" else ""
+
+
+def _safe_policy_fits(library: Library, instructions: int) -> bool:
+    table, options = library.table, Options(library.name, "native", "safe", "float32")
+    plant = plant_of(table, binary=True)
+    emission = method_of(table).emit(plant, options, plant_data(table, plant, options))
+    work = library_work(emission, options)
+    return work is not None and work.step.base <= instructions

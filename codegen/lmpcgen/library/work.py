@@ -1,5 +1,6 @@
 """Upper bounds on the instructions of a call, on a Cortex-M4F with GCC at -O2."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,12 @@ def instructions_in(period: float, clock: float) -> int:
 def clock_for(instructions: int, period: float) -> float:
     """The least clock in MHz at which they fit a period in seconds."""
     return instructions * CYCLES_PER_INSTRUCTION / period / 1e6
+
+
+def rounded_up(clock: float) -> float:
+    """To three digits, so that a clock that is advised does suffice."""
+    unit = 10.0 ** (math.floor(math.log10(clock)) - 2)
+    return math.ceil(clock / unit) * unit
 
 
 @dataclass(frozen=True)

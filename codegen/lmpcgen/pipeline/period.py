@@ -1,6 +1,5 @@
 """The most capable library whose every step fits the sample period, by its bound on a step."""
 
-import math
 import numbers
 import tempfile
 from collections.abc import Callable
@@ -12,7 +11,13 @@ from lmpcgen.emit.emission import Options
 from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError, MissingToolError
 from lmpcgen.library.folder import Library
-from lmpcgen.library.work import CYCLES_PER_INSTRUCTION, WorkBound, clock_for, instructions_in
+from lmpcgen.library.work import (
+    CYCLES_PER_INSTRUCTION,
+    WorkBound,
+    clock_for,
+    instructions_in,
+    rounded_up,
+)
 from lmpcgen.pipeline.fitting import columns_that_fit
 from lmpcgen.problem.model import Problem
 
@@ -106,19 +111,13 @@ def _fewer_columns(draft: Callable[[int], Draft], period: Period, most: int) -> 
     columns, least = columns_that_fit(least_work, most, period.instructions)
     if least <= period.instructions:
         return columns
-    whole, cut = (_rounded_up(clock_for(w, period.seconds)) for w in (least_work(most), least))
+    whole, cut = (rounded_up(clock_for(w, period.seconds)) for w in (least_work(most), least))
     smaller = f", or of {cut:g} MHz with the smallest table" if cut < whole else ""
     raise PeriodError(
         f"clock: {period}, and even the safe policy may take {min(least, least_work(most)):,}. "
         f"Nothing was written. Use a clock of {whole:g} MHz{smaller}. Or leave the clock out, and "
         "measure with `lmpcgen hil`: most steps take far less than this bound."
     )
-
-
-def _rounded_up(value: float) -> float:
-    """To three digits."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return math.ceil(value / unit) * unit
 
 
 def _extra_cost(limited: Draft, free: Draft) -> float | None:

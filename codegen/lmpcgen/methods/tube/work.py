@@ -25,16 +25,14 @@ def tube_work(data: CData) -> WorkBound:
     n, d, p = sizes["NX"], sizes["NU"], sizes["VARIABLES"]
     plan, solver = _Plan(n, d, p, sizes["ROWS"], sizes["CARRY_ROWS"]), _Solver(p)
     centre = p * (n * _term(n) + TURN + 2) if sizes["HAS_CENTRE"] else 0
-    search = (
-        4 * CALL + 8 * p * MOVE + centre  # lay_out, and the centre
-        + p * plan.set_limit + solver.settle
-        + plan.adopt + plan.write_worst
-    )  # fmt: skip
-    unit = 2 * CALL + plan.none_still_broken + plan.adopt + plan.write_worst + solver.add_and_drop
-    find_plan = 2 * CALL + plan.measure + search + plan.adopt
+    lay_out = 4 * CALL + 3 * p * (MOVE + TURN) + centre
+    search = lay_out + p * plan.set_limit + solver.settle + plan.adopt
+    unit = 2 * CALL + plan.write_worst + solver.add_and_drop + plan.none_still_broken + plan.adopt
+    find_plan = 2 * CALL + plan.measure + search + plan.adopt + n * (MOVE + TURN)
     most = sizes["MOST_ROWS_ADDED"]
     # The carry test runs for the goal, for the plan, and for the fallback.
     looks = 3 * (plan.is_carried + sizes["NR"] * (3 + TEST + TURN))
+    looks += sizes["NR"] * (6 + 2 * TEST + TURN)  # offset-free action aims anew at every sample
     step = Bound(looks + find_plan + plan.follow, per_unit=unit, most_units=most)
     return WorkBound(step, step, Bound(find_plan + most * unit))
 
@@ -73,18 +71,18 @@ class _Plan:
     @property
     def _row(self) -> int:
         """Its value for a plan, and the test of that."""
-        return self.p * _term(self.p) + 3 + TEST + TURN
+        return self.p * _term(self.p) + 4 + TEST + TURN
 
     @property
     def adopt(self) -> int:
         screen, listing = 2 + TEST, 4
-        keep = 2 * CALL + (5 * self.p + self.n) * MOVE
+        keep = 2 * CALL + self.p * (3 * MOVE + TURN)
         return CALL + self.rows * (screen + self._row + listing) + keep
 
     @property
     def none_still_broken(self) -> int:
         """`write_worst_row` when it finds none, which alone lets `adopt_plan` run again."""
-        look_up = 7
+        look_up = 8
         return 2 * CALL + self.p + self.rows * (look_up + self._row)
 
     @property
