@@ -75,6 +75,19 @@ def test_the_operating_input_is_found_inside_its_limits():
     assert not make_problem(0.9, [[1, -1]], input=(0, 1)).u_op.any()
 
 
+@pytest.mark.parametrize("slanted", [{}, {"H": [[1, 1]], "h": [65]}])
+def test_gravity_as_a_constant_input_passes_every_stage(slanted, tmp_path):
+    limits = {"lower": [0, 9.81], "upper": [60, 9.81], **slanted}
+    problem = make_problem(
+        **MASS, Bc=[[0, 0], [1 / 3, -1]], input=limits, starts=[[0.5, 0]], iterations=1, explore=0
+    )
+    assert problem.u_op == pytest.approx([29.43, 9.81], rel=1e-14)
+    library = lmpcgen.generate(lmpcgen.learn(problem), tmp_path / "lift")
+    assert lmpcgen.certify(library).passed
+    assert lmpcgen.check(library).passed
+    assert problem.input_excess(np.array([30, 9.8101])) > 0
+
+
 def test_the_offset_is_stored_and_guards_a_resumed_run(tmp_path):
     path, settings = tmp_path / "oven.npz", OVEN | {"goal_state": 46}
     lmpcgen.learn(make_problem(**settings, offset=2.1), output=path)

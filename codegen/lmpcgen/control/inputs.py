@@ -62,9 +62,13 @@ class InputLimits:
 
 
 def input_limits(problem: Problem, plant: Plant, precision: str) -> tuple[Array, Array]:
-    """The clamp's limits in the user's units: finite, and numbers of this precision."""
+    """The clamp's limits in the user's units: finite, and numbers of this precision.
+
+    A constant input keeps its value, which the C holds to the nearest.
+    """
     U = problem.U
     lower, upper = U.bounds()
+    constant = lower == upper
     for row, h in zip(U.H[U.is_bound], U.h[U.is_bound], strict=True):
         at = int(np.flatnonzero(row)[0])
         limits = upper if row[at] > 0 else lower
@@ -74,6 +78,7 @@ def input_limits(problem: Problem, plant: Plant, precision: str) -> tuple[Array,
     reach = (1e6 if U.is_bound.all() else 1.0) * plant.frame.input
     lower = rounded_towards(np.maximum(lower, problem.u_op - reach), precision, +1)
     upper = rounded_towards(np.minimum(upper, problem.u_op + reach), precision, -1)
+    lower, upper = (np.where(constant, problem.u_op, limit) for limit in (lower, upper))
     if (lower > upper).any():
         raise InputError(
             f"input: no {precision} number lies between the bounds of input "
