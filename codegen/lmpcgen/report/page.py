@@ -4,6 +4,7 @@ from itertools import groupby
 from pathlib import Path
 
 from lmpcgen.errors import InputError
+from lmpcgen.learning.working_box import is_confined
 from lmpcgen.library.folder import Library
 from lmpcgen.problem.system import listed
 from lmpcgen.report.contents import Contents, open_contents
@@ -71,6 +72,7 @@ def _check_replaceable(path: Path) -> None:
 def _facts(table: Table) -> dict[str, str]:
     problem = table.problem.given
     volume = table.history[-1].volume if table.history else None
+    share = "Share of the largest possible" + " in the working box" * is_confined(table)
     facts = {
         "Sample time": f"{problem.dt:g} s" if problem.dt else "",
         "Delay": f"{problem.delay} sample{'s' * (problem.delay > 1)}" if problem.delay else "",
@@ -83,7 +85,7 @@ def _facts(table: Table) -> dict[str, str]:
         "Iterations": str(len(table.history)),
         "Columns": f"{table.columns:,}",
         "Safe set's volume": "" if volume is None else f"{volume:.5g}",
-        "Share of the largest possible": "" if table.share is None else f"{table.share:.1%}",
+        share: "" if table.share is None else f"{table.share:.1%}",
         "Margin for rounding": f"{table.margin:g} of each state's range",
     }
     return {name: text for name, text in facts.items() if text}
