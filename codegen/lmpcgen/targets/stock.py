@@ -88,7 +88,7 @@ class StockBoard:
             raise InputError(
                 f"board: PlatformIO has no Arduino core for {self.name}, and the HIL firmware "
                 "needs one. Choose a board with the same chip, or write the three functions of "
-                "a port (docs/porting.md). The library itself needs no core."
+                "a port (docs/boards.md). The library itself needs no core."
             )
 
     @property
