@@ -84,7 +84,7 @@ ALWAYS_INLINE model_outcome solve_model(ftocp *problem, real cutoff, real *cost,
         set_tolerances(problem, *cost = read_iterate(problem, bias));
         if (!(*cost < cutoff - 2 * problem->cost_tolerance)) return TOO_DEAR;
         if (rows >= PATIENCE) return TROUBLED;
-        if ((kind = cut_any(problem)) == NO_ROW) return ALL_KEPT;
+        if ((kind = cut_any(problem, rows == 0)) == NO_ROW) return ALL_KEPT;
         if ((outcome = enforce_cut(problem)) == ROW_UNAFFORDABLE) return OUT_OF_CREDIT;
         if (outcome == ROW_INFEASIBLE && kind == CONSTRAINING_ROW) return INFEASIBLE;
         if (outcome == ROW_INFEASIBLE) rows = PATIENCE;

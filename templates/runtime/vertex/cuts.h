@@ -240,14 +240,15 @@ static int cut_pairs(ftocp *problem)
 /* A row that only prices the plan can always be kept; one that constrains it may not. */
 typedef enum { NO_ROW, CONSTRAINING_ROW, PRICING_ROW } row_kind;
 
-/* A variant starts where the nominal rows hold, so its robust rows go first. */
-static row_kind cut_any(ftocp *problem)
+/* A variant starts where the nominal rows hold, so its first row is a robust one. */
+static row_kind cut_any(ftocp *problem, int is_first)
 {
     const int is_variant = problem->steps != RELAXED;
-    if (is_variant && cut_robust(problem)) return CONSTRAINING_ROW;
+    if (is_variant && is_first && cut_robust(problem)) return CONSTRAINING_ROW;
     if (cut_inputs(problem, 0, HORIZON, BROKEN_SHARE * INPUT_SLACK) || cut_states(problem))
         return CONSTRAINING_ROW;
     if (cut_cost(problem)) return PRICING_ROW;
+    if (is_variant && !is_first && cut_robust(problem)) return CONSTRAINING_ROW;
     return is_variant && cut_pairs(problem) ? CONSTRAINING_ROW : NO_ROW;
 }
 

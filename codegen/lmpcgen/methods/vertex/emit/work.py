@@ -18,8 +18,9 @@ def vertex_work(sizes: Sizes) -> WorkBound:
         return WorkBound(Bound(safe), Bound(safe), Bound(safe + 3 * CALL))
     units, unit = sizes["MOST_UNITS"], sizes["UNIT_CREDIT"]
     setup = sizes["FIRST_CREDIT"] + state_limits(sizes) + 4 * CALL  # the refusal, and the way out
-    step = Bound(goal + 2 * CALL + safe + resumed_input(sizes), setup, unit, units)
-    return WorkBound(step, step, Bound(goal + safe + 2 * CALL + setup + units * unit))
+    fallbacks = safe + 2 * CALL + resumed_input(sizes)
+    start = Bound(goal + safe + 2 * CALL + setup + units * unit)
+    return WorkBound(Bound(goal + fallbacks, setup, unit, units), Bound(fallbacks), start)
 
 
 def scan(rows: int, length: int) -> int:
