@@ -29,9 +29,14 @@ def test_the_paper_meets_its_targets_on_a_cortex_m4f(generated, options, median,
     assert {name: value for name, value in measured.items() if value > limits[name]} == {}
 
 
-def test_no_search_for_a_column_goes_round_in_circles(generated):
-    """One that did would run to its bound, at three times this count."""
-    library = generated("third_order", columns=128, policy="safe")
-    with open_target(library, "stm32f405") as target:
-        runs = close_loops(library.table, target, 128, 6, np.random.default_rng(0))
-    assert Work.of(runs).worst <= 25_000
+@pytest.mark.parametrize(
+    ("entry", "median", "worst"), [("safe_policy", 9_200, 14_500), ("step", 85_000, 510_000)]
+)
+def test_three_states_keep_their_speed(generated, entry, median, worst):
+    library = generated("third_order", columns=128)
+    with open_target(library, "stm32f405", entry=entry) as target:
+        runs = close_loops(library.table, target, 64, 6, np.random.default_rng(0))
+    work = Work.of(runs)
+    assert {status for each in runs for status in each.run.statuses} == {Status.OK}
+    assert work.median <= median
+    assert work.worst <= worst

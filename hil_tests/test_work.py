@@ -6,7 +6,13 @@ import pytest
 from lmpcgen.hil.target import open_target
 from lmpcgen.hil.worst import hard_states, search_worst
 
-LIBRARIES = [("cartpole", {})]
+LIBRARIES = [
+    ("cartpole", {}),
+    ("scalar", {"policy": "safe"}),
+    ("paper_enlarge", {"columns": 128}),
+    ("paper_enlarge", {"columns": 128, "policy": "safe"}),
+    ("third_order", {"columns": 128}),
+]
 SLACK = 6  # a bound this many times the worst seen would waste the period
 
 

@@ -6,6 +6,7 @@ import pytest
 from lmpcgen import HostController, Status
 from lmpcgen.control.plant import plant_of
 from lmpcgen.control.simulation import make_disturbance, simulate
+from lmpcgen.methods.starts import sample_states
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.ftocp import vertex_programs
 
@@ -55,3 +56,12 @@ def test_an_undisturbed_loop_reaches_the_origin_without_a_fallback(generated):
     run = simulate(problem, HostController(library), problem.learning.starts[0], 80, calm)
     assert set(run.statuses) == {Status.OK}
     assert np.abs(run.states[-1]).max() < 1e-5
+
+
+def test_newtons_method_does_not_go_round_the_faces_of_two_inputs(generated):
+    """With full steps alone, it does so at one of these states in twenty-five."""
+    library, rng = generated("third_order", columns=128), np.random.default_rng(0)
+    table, host = library.table, HostController(library)
+    offsets = sample_states(table, 600, rng, ("boundary", "interior")) - table.problem.x_op
+    states = table.problem.x_op + offsets * 10 ** rng.uniform(-1.5, 0, (len(offsets), 1))
+    assert {host.step(x)[1] for x in states} == {Status.OK}

@@ -42,9 +42,10 @@ def measure(store: Store) -> Iterator[str]:
         f"{lmpcgen.check(store.paper()).as_dict()['cost_gap']:.1e}."
     )
     rows = []
-    for name in ("mayne", "car_following", "third_order"):
+    for name in ("mayne", "car_following", "third_order", "dc_position"):
         for policy in POLICIES:
-            library = _thinned(store, name, policy)
+            whole = name == "dc_position"  # the largest table of three states, as `run` ships it
+            library = store.library(name, policy=policy) if whole else _thinned(store, name, policy)
             each = store.measure(library)
             sizes = library.table.problem.n, library.table.columns
             rows += [

@@ -165,7 +165,8 @@ static int start_relaxation(ftocp *problem, policy_state *state, const real *x, 
         set->active += cut_inputs(problem, k, k + 1, REAL(-0.02));
     }
     if (find_faces(problem) == FACE_UNAFFORDABLE) return 0;
-    problem->bound = piece_of_Q(problem, -VAST, plane);
+    clear(plane, NX + 1); /* the LQR's last state is seldom worth an LP */
+    problem->bound = HAS_CELLS ? 0 : piece_of_Q(problem, -VAST, plane);
     write_cost_row(problem, plane);
     return solve_on_rows(problem, set->active + 1, 0);
 }
