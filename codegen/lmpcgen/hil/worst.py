@@ -13,6 +13,7 @@ from lmpcgen.table.model import Table
 
 _PLACES: tuple[Place, ...] = ("boundary", "vertices", "outside", "edges", "interior")
 _POOL = 40
+_JUST_BEYOND = 1.01
 _CALLS = 4  # in an episode: enough to fill an optimiser's memory, and then upset it
 _PARENTS = 4
 _SPREADS = (0.003, 0.03, 0.3)  # of a change to a state, as a share of the pool's extent
@@ -27,8 +28,11 @@ class Worst:
 
 
 def hard_states(table: Table, rng: np.random.Generator) -> Array:
-    """States on the safe set's edge, inside it and beyond it."""
-    return sample_starts(table, _POOL, rng, _PLACES, from_task=2)
+    """States on the safe set's edge, inside it and beyond it; some where only a plan serves."""
+    states = sample_starts(table, _POOL, rng, _PLACES, from_task=2)
+    edge = sample_starts(table, _POOL // 4, rng, "boundary")
+    centre = edge.mean(axis=0)
+    return np.vstack([states, centre + _JUST_BEYOND * (edge - centre)])
 
 
 def search_worst(

@@ -21,6 +21,7 @@
 #include "lmpc/vertex/mix.h"
 #include "lmpc/vertex/locate_on_line.h"
 #include "lmpc/vertex/safe_policy.h"
+#include "lmpc/vertex/filter.h"
 #include "lmpc/vertex/policy.h"
 #include "lmpc/supervisor.h"
 
@@ -42,6 +43,11 @@ LMPC_ENTRY scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x,
 LMPC_ENTRY scalar_status scalar_safe_policy(scalar_workspace *ws, const scalar_real *x, scalar_real *u)
 {
     return (scalar_status)supervise_safely(ws, x, u);
+}
+
+LMPC_ENTRY scalar_status scalar_filter(scalar_workspace *ws, const scalar_real *x, const scalar_real *wanted, scalar_real *u)
+{
+    return (scalar_status)supervise_wanted(ws, x, wanted, u);
 }
 
 LMPC_ENTRY void scalar_set_budget(scalar_workspace *ws, uint32_t budget)

@@ -20,6 +20,8 @@ extern "C" {
 #define SCALAR_TABLE_HASH "dee8222cd53c987b"
 #define SCALAR_CERTIFIED 1
 #define SCALAR_SAFE_MAX_DEPTH 4 /* comparisons: the safe policy's worst case */
+#define SCALAR_STEP_INSTRUCTIONS 228 /* at most, in a step after the start: Cortex-M4F, GCC, -O2 */
+#define SCALAR_START_INSTRUCTIONS 264 /* likewise, in the start */
 #define SCALAR_STACK_BYTES 768 /* to allow for a call, with GCC on a 32-bit core */
 
 typedef float scalar_real;
@@ -40,6 +42,7 @@ typedef struct {
     scalar_real x[1], u[1];           /* the last call; x is scaled */
     scalar_real x_before[1], u_before[1]; /* and the one before it */
     uint8_t calls; /* bit k: the call k steps ago had a finite state */
+    uint8_t started;
     uint32_t budget;
     scalar_private_state state;
 } scalar_workspace;
@@ -56,6 +59,10 @@ scalar_status scalar_step(scalar_workspace *ws, const scalar_real *x, scalar_rea
 
 /* The same with no optimiser. It may take any sample in place of scalar_step. */
 scalar_status scalar_safe_policy(scalar_workspace *ws, const scalar_real *x, scalar_real *u);
+
+/* A step for your own controller: u is wanted[NU] if that keeps the guarantee (OK), and
+ * otherwise a safe input near it (FALLBACK). It may take any sample in place of scalar_step. */
+scalar_status scalar_filter(scalar_workspace *ws, const scalar_real *x, const scalar_real *wanted, scalar_real *u);
 
 /* Limits the optimiser's work per step. With 0, every step outside the goal set falls back. */
 void scalar_set_budget(scalar_workspace *ws, uint32_t budget);

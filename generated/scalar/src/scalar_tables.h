@@ -9,12 +9,15 @@
 #define SLANTED_ROWS 0 /* rows of U that are no plain bounds */
 #define DISTURBANCE_ROWS 2 /* facets of W */
 #define USES_CVXPYGEN 0 /* else the native back end */
+#define HAS_FILTER 1 /* for the user's own controller */
+#define NR 0 /* set-points */
 #define COLUMNS 14 /* of the table */
 #define GOAL_VERTICES 2 /* the first columns are O's vertices */
 #define GOAL_ROWS 2 /* facets of O */
 #define SEGMENTS 13 /* pieces of Q */
 #define LOOKUP_COVERS_GOAL 1 /* else the goal set is tested first */
-#define HAS_GRAPH 0 /* of the edges of Q, for the simplex method */
+#define HAS_CELLS 0 /* that list columns for the simplex method */
+#define SAFE_ROWS 2 /* the safe set, less W */
 
 /* the operating point, in the user's units */
 static const real state_origin[1] = {
@@ -97,4 +100,9 @@ static const real goal_rows[4] = {
 /* the corners of Q, from left to right */
 static const uint8_t line_columns[14] = {
     12, 8, 13, 9, 4, 5, 0, 1, 3, 2, 7, 11, 6, 10
+};
+
+/* (H, h): the safe set, less W */
+static const real safe_rows[4] = {
+    1.0f, 0.1624875f, -1.0f, 0.1624875f
 };

@@ -9,6 +9,7 @@ typedef scalar_workspace workspace;
 typedef scalar_private_state policy_state;
 #define PRIVATE_TYPE(kind) scalar_private_##kind
 #define PUBLIC(function) scalar_##function
+#define PLAIN PUBLIC
 
 #define REAL_BYTES 4
 #define HAS_OPTIMISER 0

@@ -40,6 +40,13 @@ ALWAYS_INLINE int scale_state(const real *measured, real *x)
     return 1;
 }
 
+ALWAYS_INLINE int all_finite(const real *values, int length)
+{
+    for (int i = 0; i < length; ++i)
+        if (!(values[i] - values[i] <= 0)) return 0;
+    return 1;
+}
+
 /* Scales a state of any size. Returns 0 if it is not finite. */
 ALWAYS_INLINE int scale_far_state(const real *measured, real *x)
 {
@@ -69,6 +76,23 @@ static inline void obey_slanted_rows(real *u)
         for (int i = 0; i < NU; ++i) u[i] = input_centre[i] + share * offset[i];
 }
 #endif
+
+/* Moves a finite u into U. Returns 0 if it was there. */
+static inline int keep_inside_U(real *u)
+{
+    real was[NU];
+    int moved = 0;
+    for (int i = 0; i < NU; ++i) {
+        was[i] = u[i];
+        u[i] = clamp(u[i], (input_lower[i] - input_origin[i]) / input_unit[i],
+                     (input_upper[i] - input_origin[i]) / input_unit[i]);
+    }
+#if SLANTED_ROWS
+    obey_slanted_rows(u);
+#endif
+    for (int i = 0; i < NU; ++i) moved |= u[i] < was[i] || u[i] > was[i];
+    return moved;
+}
 
 /* The last word on every input: whatever u holds, `applied` is finite and inside U. */
 ALWAYS_INLINE void unscale_input(real *u, real *applied)

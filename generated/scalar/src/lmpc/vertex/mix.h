@@ -10,6 +10,14 @@
 
 #include "../numeric.h"
 
+/* Opens the body of an `if` that seldom runs, so that the compiler jumps over it. It would rather
+ * step through it with each instruction switched off. */
+#ifdef __GNUC__
+#define SELDOM(condition) (__builtin_expect(condition, 0) && __extension__({ __asm__ volatile(""); 1; }))
+#else
+#define SELDOM(condition) (condition)
+#endif
+
 typedef struct {
     const real *state[NX + 1], *input[NX + 1];
     real weight[NX + 1];

@@ -3,11 +3,16 @@
 #define LMPC_VERTEX_POLICY_H
 
 #include "safe_policy.h"
+#if HAS_FILTER
+#include "filter.h"
+#endif
 #if USES_CVXPYGEN
 #include "cvxpygen.h"
 #elif HAS_OPTIMISER
 #include "algorithm.h"
 #endif
+
+#define NEEDS_NO_PLAN
 
 #if HAS_OPTIMISER
 static inline void forget(policy_state *state)
@@ -26,8 +31,6 @@ static inline int find_first_plan(policy_state *state, const real *x)
     return 1;
 }
 #else
-#define NEEDS_NO_PLAN
-
 static inline void forget(policy_state *state)
 {
     state->unused = 0;

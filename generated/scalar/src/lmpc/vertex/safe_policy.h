@@ -4,7 +4,7 @@
 
 #include "../plant.h"
 #include "mix.h"
-#if HAS_GRAPH
+#if HAS_CELLS
 #include "locate_by_simplex.h"
 #elif NX == 2
 #include "locate_in_plane.h"
