@@ -25,6 +25,7 @@ _HOMES = {
     "make_problem": "problem.make",
     "load_problem": "problem.file",
     "write_example": "problem.examples",
+    "identify": "pipeline.identify",
     "fit_disturbance": "identification.disturbance",
     "learn": "iterations.learn",
     "learn_from_logs": "iterations.logged",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from lmpcgen.methods.queries import region_of_attraction as region_of_attraction
     from lmpcgen.pipeline.check import check as check
     from lmpcgen.pipeline.generate import generate as generate
+    from lmpcgen.pipeline.identify import identify as identify
     from lmpcgen.pipeline.run import run as run
     from lmpcgen.problem.examples import write_example as write_example
     from lmpcgen.problem.file import load_problem as load_problem

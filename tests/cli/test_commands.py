@@ -118,3 +118,21 @@ def test_nothing_ends_in_a_traceback(cli, monkeypatch, error, code, message):
     done = cli("learn", EXAMPLES / "scalar.toml", "--json")
     assert done.code == done.json["exit_code"] == code
     assert message in done.err
+
+
+def test_a_learn_cut_short_keeps_the_finished_table_and_marks_its_own(cli, tmp_path, monkeypatch):
+    from lmpcgen.table.progress import Progress
+
+    def save_and_die(self, table, save=Progress.save):
+        save(self, table)
+        raise KeyboardInterrupt
+
+    assert cli("learn", EXAMPLES / "scalar.toml", "-o", "t.npz").code == 0
+    finished = (tmp_path / "t.npz").read_bytes()
+    monkeypatch.delenv("LMPCGEN_DEBUG", raising=False)
+    monkeypatch.setattr(Progress, "save", save_and_die)
+    assert cli("learn", EXAMPLES / "scalar.toml", "-o", "t.npz").code == 130
+    assert (tmp_path / "t.npz").read_bytes() == finished
+    assert "UNFINISHED" not in cli("generate", "t.npz", "-o", "whole").out
+    assert "UNFINISHED" in cli("generate", "t.unfinished.npz", "-o", "part").out
+    assert "UNFINISHED" in cli("certify", "part").out

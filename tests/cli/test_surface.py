@@ -13,7 +13,7 @@ from example_fixtures import EXAMPLES
 
 # Add to this list with care. Never remove from it.
 NAMES = """
-    Problem make_problem load_problem write_example fit_disturbance
+    Problem make_problem load_problem write_example identify fit_disturbance
     learn learn_from_logs OnlineLearner Table load_table save_table q_function region_of_attraction
     generate Library open_library HostController Status
     check certify monte_carlo build_firmware run_hil write_report run doctor

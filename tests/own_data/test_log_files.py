@@ -161,6 +161,13 @@ def test_what_may_be_a_slip_is_pointed_out(read, content, note):
     assert note in found
 
 
+def test_a_log_that_is_faster_than_the_problem_is_thinned(read):
+    log = read(tagged("time (ms)", [0, 250, 500, 750]))
+    assert np.c_[log.states, log.inputs].tolist() == [[4, 0, -0.975], [3.5125, -1.01, -0.0625]]
+    assert log.continues.tolist() == [True, False]
+    assert "one row in 2" in log.notes[-1]
+
+
 def test_the_layout_is_stated(read):
     assert read(
         "Rig 2\n" + text("force;t_ms;Position (m);velocity", form="{2};{k};{0};{1}")
@@ -232,12 +239,12 @@ def test_a_written_log_reads_back_exactly(tmp_path, names):
     problem = make_problem(np.eye(2), [1, 1], state={"names": names}, input=(-1, 1))
     rng = np.random.default_rng(0)
     runs = [
-        SimpleNamespace(states=rng.normal(size=(4, 2)), inputs=rng.random((3, 1))) for _ in "ab"
+        SimpleNamespace(readings=rng.normal(size=(4, 2)), inputs=rng.random((3, 1))) for _ in "ab"
     ]
     path = write_log(tmp_path / "run.csv", problem, runs)
     (log,) = read_logs(tmp_path, problem)
     assert "=" not in path.read_text()
-    assert np.array_equal(log.states, np.vstack([run.states for run in runs]))
+    assert np.array_equal(log.states, np.vstack([run.readings for run in runs]))
     assert np.array_equal(log.inputs[log.continues], np.vstack([run.inputs for run in runs]))
 
 

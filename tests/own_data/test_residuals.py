@@ -98,3 +98,21 @@ def test_the_output_can_be_appended_to_the_problem_file(tmp_path, capfd):
     assert main(["fit-disturbance", str(problem), str(log), "--factor", "1"]) == 0
     problem.write_text(problem.read_text() + capfd.readouterr().out)
     assert load_problem(problem).W.upper == pytest.approx([0.1, 0.2], rel=0.02)
+
+
+@pytest.mark.parametrize("noise", [{"lower": -0.02, "upper": 0.02}, {"vertices": [-0.02, 0.02]}])
+def test_a_sensors_noise_is_not_blamed_on_w(noise):
+    rng, E = np.random.default_rng(3), [0.5, 1]
+    states, inputs = logged_run([3, 0], np.outer(rng.uniform(-0.1, 0.1, 600), E))
+    readings = states[:, :1] + rng.uniform(-0.02, 0.02, (601, 1))
+    known = {"disturbance": {"lower": -1, "upper": 1, "E": E}}
+    problem = cart(**known, sensor={"C": [1, 0], **noise})
+    fit = fit_disturbance(problem, (readings, inputs), factor=1)
+    assert 0.07 < fit.upper[0] == -fit.lower[0] <= 0.1  # the true disturbances are one explanation
+    exact = cart(**known, sensor={"C": [1, 0]})
+    assert fit_disturbance(exact, (readings, inputs), factor=1).upper > 0.2
+    readings[300] += 5
+    fit = fit_disturbance(problem, (readings, inputs), factor=1)
+    assert fit.upper > 1 and "a few steps make W" in fit.summary()
+    assert abs(fit.extremes.highest[0].rows[0] - 300) <= 2
+    assert fit.extremes.upper <= 0.1

@@ -74,7 +74,10 @@ def _whole(least: int, most: int = 2**32 - 1) -> Callable[[str], int]:
 
 
 def _positive(text: str) -> float:
-    if not re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,9}", text) or float(text) == 0:
+    if (
+        not re.fullmatch(r"[0-9]{0,9}\.?[0-9]{1,20}([eE][-+]?[0-9]{1,2})?", text)
+        or float(text) == 0
+    ):
         raise argparse.ArgumentTypeError("give a number above zero")
     return float(text)
 
@@ -118,6 +121,17 @@ def _init(add: Add) -> None:
     add("example", nargs="?", metavar="EXAMPLE", help="default: a template that shows every key")
     _output(add, "PROBLEM.toml", "EXAMPLE.toml, or problem.toml; never over another file")
     add("--list", action="store_true", help="list the examples and write nothing")
+
+
+def _identify(add: Add) -> None:
+    add("logs", nargs="+", type=_path, metavar="LOG", help="logs of the plant, or a folder of them")
+    columns = "columns by title, or by number from 1, with commas between"
+    add("--inputs", required=True, metavar="A,B", help=f"what drives the plant: {columns}")
+    add("--outputs", required=True, metavar="C,D", help="what the controller will measure")
+    _output(add, "PROBLEM.toml", "problem.toml; an edited file is kept as FILE.orig")
+    add("--order", type=_whole(1), metavar="N", help="the number of states (default: chosen)")
+    add("--delay", type=_whole(0), metavar="SAMPLES", help="the inputs' delay (default: chosen)")
+    add("--dt", type=_positive, metavar="SECONDS", help="the sample time (default: chosen)")
 
 
 def _learn(add: Add) -> None:
@@ -189,6 +203,7 @@ def _report(add: Add) -> None:
 _COMMANDS: dict[str, tuple[commands.Command, Callable[[Add], None], str]] = {
     "run": (commands.run, _run, "Do it all: learn, generate, check, build, HIL, summary"),
     "init": (commands.init, _init, "Write a commented problem file, and list the examples"),
+    "identify": (commands.identify, _identify, "Write a problem file from a plant's logs"),
     "learn": (commands.learn, _learn, "Learn a table by offline iterations, or from logs"),
     "fit-disturbance": (commands.fit_disturbance, _fit_disturbance, "Estimate W from logs"),
     "generate": (commands.generate, _generate, "Write a table as a C library"),

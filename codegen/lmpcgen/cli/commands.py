@@ -62,6 +62,12 @@ def init(options: Namespace) -> Outcome:
     return Outcome({"path": path, "examples": examples}, text, _command("run", path))
 
 
+def identify(options: Namespace) -> Outcome:
+    settings = _given(options, "inputs outputs order delay dt")
+    result = lmpcgen.identify(options.logs, output=options.output or "problem.toml", **settings)
+    return Outcome(result.as_dict(), result.summary(), _command("run", result.path))
+
+
 def learn(options: Namespace) -> Outcome:
     from lmpcgen.table.storage import check_replaceable
 

@@ -1,18 +1,18 @@
 """Estimating W for a given model, and showing which rows the estimate hangs on."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from lmpcgen.errors import InputError
-from lmpcgen.logs.log import state_layouts
+from lmpcgen.logs.log import Log, state_layouts
 from lmpcgen.logs.text import name_rows
 from lmpcgen.problem.file import load_problem
 from lmpcgen.problem.logs import LogLike, read_logs
 from lmpcgen.problem.model import Problem
-from lmpcgen.problem.residuals import Residuals
+from lmpcgen.problem.residuals import Residuals, logged_steps
 from lmpcgen.support import toml
 from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.support.files import PathLike
@@ -82,6 +82,7 @@ class DisturbanceFit:
     layouts: tuple[str, ...]  # which column became which signal
     extremes: Extremes
     replaces: bool  # the problem has a W already
+    inferred: bool  # from a sensor's readings
 
     @property
     def section(self) -> str:
@@ -95,6 +96,12 @@ class DisturbanceFit:
 
     @property
     def warning(self) -> str:
+        if self.inferred:
+            return (
+                f"This is an estimate, not a bound: the least box that explains {self.steps} steps "
+                f"with the sensor's errors in V, times {self.factor:g}. V hides some of the "
+                "true W. The guarantee holds only while w stays inside."
+            )
         # Of k + 1 exchangeable samples, each is as likely as any to be one of the 2p extremes.
         chance = min(1.0, 2 * len(self.lower) / (self.steps + 1))
         return (
@@ -130,39 +137,90 @@ def fit_disturbance(
     """
     if not 1 <= factor <= 1000:
         raise InputError(f"factor is {factor:g}. Give 1 to 1000, so that W holds what was seen.")
-    problem = problem if isinstance(problem, Problem) else load_problem(problem)
+    problem = (problem if isinstance(problem, Problem) else load_problem(problem)).given
     found = read_logs(logs, problem)
     notes = [note for log in found for note in log.notes]
-    parts = [Residuals.of(problem, log) for log in found]
-    w = parts[0].w if len(parts) == 1 else np.vstack([part.w for part in parts])
-    if not len(w):
+    steps = [logged_steps(log, problem.delay) for log in found]
+    if not any(map(len, steps)):
         causes = "".join(f" {note}" for note in notes[:3])
         raise InputError(
-            f"the logs hold no step. Give two rows in a row, with the first's input.{causes}"
+            f"the logs hold no step. Give {problem.delay + 2} rows in a row, with their inputs."
+            + causes
         )
-    E, names = None, [signal.name for signal in problem.states]
-    if np.linalg.matrix_rank(problem.W.E) == problem.W.E.shape[1] < problem.n:
-        noise = np.max([part.printing + part.arithmetic for part in parts], axis=0)
-        d = w @ (np.linalg.pinv(problem.W.E / noise[:, None], rcond=0) / noise).T
-        if (np.abs(w - d @ problem.W.E.T) <= np.sqrt(problem.n) * noise).all():
-            E, w, names = problem.W.E, d, [f"d{k}" for k in range(d.shape[1])]
-        else:
-            notes.append("disturbance.E does not explain the residuals, so this W does without it.")
-    replaces = bool(problem.W.extent.any())
-    for part in parts:
-        if replaces and (rows := part.against(problem.W).rows):
-            notes.append(f"{part.log.source} leaves the present W in {name_rows(rows)}.")
+    evidence = (_from_readings if problem.sensor else _from_states)(problem, found, notes)
+    names = [signal.name for signal in problem.states]
+    if evidence.E is not None:
+        names = [f"d{k}" for k in range(evidence.E.shape[1])]
+    elif _has_own_E(problem):
+        notes.append("disturbance.E does not explain the residuals, so this W does without it.")
     return DisturbanceFit(
-        *bounds(w.min(axis=0), w.max(axis=0), factor),
-        E=E,
-        steps=len(w),
+        *bounds(*evidence.seen, factor),
+        E=evidence.E,
+        steps=len(evidence.w),
         logs=len(found),
         factor=factor,
         notes=tuple(notes),
         layouts=tuple(state_layouts((log.source, log.layout) for log in found)),
-        extremes=_extremes(w, parts, names, factor),
-        replaces=replaces,
+        extremes=_extremes(evidence, found, steps, names, factor),
+        replaces=bool(problem.W.extent.any()),
+        inferred=problem.sensor is not None,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    w: Array  # or d, with a row per step
+    E: Array | None
+    seen: tuple[Array, Array]  # the least and the most that the logs call for
+    seen_in: Callable[[np.ndarray], tuple[Array, Array]]  # the same for the marked steps alone
+
+
+def _has_own_E(problem: Problem) -> bool:
+    return bool(np.linalg.matrix_rank(problem.W.E) == problem.W.E.shape[1] < problem.n)
+
+
+def _from_states(problem: Problem, logs: list[Log], notes: list[str]) -> _Evidence:
+    parts = [Residuals.of(problem, log) for log in logs]
+    for part in parts:
+        if problem.W.extent.any() and (rows := part.against(problem.W).rows):
+            notes.append(f"{part.log.source} leaves the present W in {name_rows(rows)}.")
+    E, w = None, parts[0].w if len(parts) == 1 else np.vstack([part.w for part in parts])
+    if _has_own_E(problem):
+        noise = np.max([part.printing + part.arithmetic for part in parts], axis=0)
+        d = w @ (np.linalg.pinv(problem.W.E / noise[:, None], rcond=0) / noise).T
+        if (np.abs(w - d @ problem.W.E.T) <= np.sqrt(problem.n) * noise).all():
+            E, w = problem.W.E, d
+
+    def seen_in(steps: np.ndarray) -> tuple[Array, Array]:
+        return w.min(0, where=steps[:, None], initial=0), w.max(0, where=steps[:, None], initial=0)
+
+    return _Evidence(w, E, seen_in(np.ones(len(w), dtype=bool)), seen_in)
+
+
+def _from_readings(problem: Problem, logs: list[Log], notes: list[str]) -> _Evidence:
+    from lmpcgen.identification.unmeasured import MOST_STEPS, Observed  # SciPy is slow to import
+
+    observed = Observed.of(problem, logs)
+    everywhere = np.ones(observed.steps, dtype=bool)
+    if len(everywhere) > MOST_STEPS:
+        notes.append(f"Only the roughest {MOST_STEPS} steps were searched.")
+    # An E with a column per state, as `identify` writes, gives the axes of the box.
+    axes = np.linalg.matrix_rank(problem.W.E) == problem.W.E.shape[1] and not problem.W.is_box
+    for E in [problem.W.E] * bool(axes or _has_own_E(problem)) + [None]:
+        columns = np.eye(problem.n) if E is None else E
+        if (reach := observed.least_box(columns, everywhere)) is not None:
+            break
+    else:
+        raise InputError(
+            "no state explains the readings with an error in V: the rows of sensor.C contradict "
+            "each other by more. Widen the bounds in [sensor]."
+        )
+
+    def seen_in(steps: np.ndarray) -> tuple[Array, Array]:
+        fewer = observed.least_box(columns, steps)
+        return (-reach, reach) if fewer is None else (-fewer, fewer)
+
+    return _Evidence(observed.likely(columns), E, (-reach, reach), seen_in)
 
 
 def bounds(least: Array, most: Array, factor: float) -> tuple[Array, Array]:
@@ -186,13 +244,15 @@ def outliers(values: Array) -> np.ndarray:
     return wild
 
 
-def _extremes(w: Array, parts: list[Residuals], names: list[str], factor: float) -> Extremes:
-    starts = np.cumsum([0, *(len(part.w) for part in parts)])
+def _extremes(
+    evidence: _Evidence, logs: list[Log], steps: list[Indices], names: list[str], factor: float
+) -> Extremes:
+    w, starts = evidence.w, np.cumsum([0, *map(len, steps)])
 
-    def steps(places: Indices) -> tuple[Step, ...]:
+    def named(places: Indices) -> tuple[Step, ...]:
         found = []
         for place, which in zip(places, np.searchsorted(starts, places, "right") - 1, strict=True):
-            log, k = parts[which].log, parts[which].steps[place - starts[which]]
+            log, k = logs[which], steps[which][place - starts[which]]
             found.append(Step(log.source, (int(log.rows[k]), int(log.rows[k + 1]))))
         return tuple(found)
 
@@ -201,14 +261,13 @@ def _extremes(w: Array, parts: list[Residuals], names: list[str], factor: float)
     rest[lowest] = rest[highest] = False
     lower, upper, widening = None, None, 1.0
     if rest.any():
-        least = w.min(axis=0, where=rest[:, None], initial=0.0)
-        most = w.max(axis=0, where=rest[:, None], initial=0.0)
+        least, most = evidence.seen_in(rest)
         lower, upper = bounds(least, most, factor)
         if wild.any() or rest.sum() > 10:  # a handful of steps is narrow by chance
-            whole = w.max(axis=0, initial=0.0) - w.min(axis=0, initial=0.0)
-            widening = float(np.max(whole / np.where(most > least, most - least, np.inf)))
-    listed = steps(np.flatnonzero(wild)[:1000])
-    return Extremes(tuple(names), steps(lowest), steps(highest), listed, lower, upper, widening)
+            whole = evidence.seen[1] - evidence.seen[0]
+            widening = float(np.max(whole / np.maximum(most - least, 1e-6 * whole + 1e-300)))
+    listed = named(np.flatnonzero(wild)[:1000])
+    return Extremes(tuple(names), named(lowest), named(highest), listed, lower, upper, widening)
 
 
 def _plain(value: object) -> object:

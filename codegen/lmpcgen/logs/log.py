@@ -1,7 +1,7 @@
 """A log as samples, with where each run ends."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lmpcgen.support.files import PathLike
 from lmpcgen.support.reading import decode, read_bytes
 
 MOST_BYTES = 50_000_000
+_WHOLE_MULTIPLE = 0.01  # relative: how near dt must be to so many of the log's periods
 _BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"MATLAB", b"\x93NUMPY")
 
 
@@ -40,6 +41,30 @@ class Log:
     def runs(self) -> list[slice]:
         ends = np.flatnonzero(~self.continues) + 1
         return [slice(int(a), int(b)) for a, b in zip([0, *ends[:-1]], ends, strict=True)]
+
+    def thinned_to(self, dt: float | None) -> "Log":
+        """A sample every `dt`, with its mean input, if the clock shows several in that time."""
+        if not (dt and self.clock and self.clock.seconds and self.clock.column is not None):
+            return self
+        assert self.times is not None
+        gaps = np.diff(self.times)[self.continues[:-1]] * self.clock.seconds
+        count = dt / np.nanmean(gaps) if (gaps > 0).any() else 1.0
+        stride = round(min(count, len(gaps)))
+        if stride < 2 or abs(count / stride - 1) > _WHOLE_MULTIPLE:
+            return self
+        kept = np.concatenate([np.arange(run.start, run.stop, stride) for run in self.runs])
+        runs = np.cumsum(np.r_[0, ~self.continues[:-1]])[kept]
+        lengths = np.diff(kept, append=len(self.rows))
+        note = f"{self.source}: one row in {stride} was used, with the mean of the inputs."
+        return replace(
+            self,
+            rows=self.rows[kept],
+            states=self.states[kept],
+            inputs=np.add.reduceat(self.inputs, kept) / lengths[:, None],
+            continues=np.diff(runs, append=-1) == 0,
+            notes=(*self.notes, note),
+            times=self.times[kept],
+        )
 
     def rounding(self, samples: Indices) -> Array:
         """How far printing may have moved these samples' states and inputs: half a last digit,

@@ -38,7 +38,7 @@ class Title:
 
     @classmethod
     def of(cls, text: str) -> "Title":
-        text = text[:200].lstrip("#%> ")
+        text = text[:200].lstrip("#%> ").replace("\uff08", "(").replace("\uff09", ")")
         unit = _UNIT.search(text)
         if unit is None:
             return cls(text, text, "")
@@ -68,6 +68,7 @@ class Request:
     dt: float | None = None  # to hold the clock against
     # A model's states and inputs may also be titled x0, x1, u0, or stand in order under no header.
     of_model: bool = True
+    letter: str = "x"  # of the measured signals, when they are numbered
 
     @property
     def signals(self) -> tuple[Wanted, ...]:
@@ -123,7 +124,7 @@ def with_units(titles: list[Title], units: list[str]) -> list[Title]:
 
 def match(titles: list[Title], request: Request) -> list[list[int]]:
     """For each signal, the columns that suit it best: one, if all is well."""
-    groups = [(request.measured, "x"), (request.applied, "u")]
+    groups = [(request.measured, request.letter), (request.applied, "u")]
     found = []
     for signals, letter in groups:
         namings = [signals, *(_numbered(titles, signals, letter) if request.of_model else ())]

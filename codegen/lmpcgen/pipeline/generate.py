@@ -29,7 +29,7 @@ from lmpcgen.pipeline.period import Draft, Period, check_clock, fit_period
 from lmpcgen.problem.names import check_name
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.files import PathLike
-from lmpcgen.table.model import Table
+from lmpcgen.table.model import UNFINISHED, Table
 from lmpcgen.table.storage import open_table, table_bytes
 
 Files = dict[str, str | bytes]
@@ -145,6 +145,8 @@ def _assemble(
     if budget is not None and emission.budget is None:
         raise InputError("budget: this library has no optimiser to limit. Leave the budget out.")
     notes = [note for note in table.notes if note not in full.notes] + emission.notes
+    if full.unfinished:
+        notes.insert(0, UNFINISHED)
     if not table.margin:
         notes.append("Not certified: with margin = 0, rounding alone may break a constraint.")
     files: Files = {"table.npz": table_bytes(table)}

@@ -86,7 +86,8 @@ def read_log(path: PathLike, problem: Problem) -> Log:
         tuple(Wanted(signal.name, signal.unit) for signal in signals)
         for signals in (problem.readings, problem.inputs)
     )
-    return read_file(path, Request(states, inputs, problem.dt))
+    request = Request(states, inputs, problem.dt, letter="y" if problem.sensor else "x")
+    return read_file(path, request).thinned_to(problem.dt)
 
 
 def _is_one(logs: object) -> bool:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from lmpcgen.errors import InputError
 from lmpcgen.geometry.hull import Hull, Span, blocks
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.logs.log import Log
@@ -56,17 +55,7 @@ class Residuals:
 
     @classmethod
     def of(cls, problem: Problem, log: Log) -> "Residuals":
-        if problem.sensor:
-            raise InputError(
-                "[sensor]: readings alone do not tell the disturbance from the sensor's error. "
-                "`lmpcgen identify` estimates both."
-            )
-        steps, n = np.flatnonzero(log.continues), problem.n
-        if problem.delay:  # a step counts if the input that acts in it was logged in its run
-            firsts = np.r_[0, np.flatnonzero(~log.continues) + 1]
-            steps = steps[
-                steps - firsts[np.searchsorted(firsts, steps, "right") - 1] >= problem.delay
-            ]
+        steps, n = logged_steps(log, problem.delay), problem.n
         gains = np.abs(np.hstack([problem.A, problem.B]))
         w, printing, size = np.empty((len(steps), n)), np.zeros(n), np.zeros(n)
         for part in _parts(len(steps)):
@@ -96,6 +85,14 @@ class Residuals:
             first=tuple(w[out.argmax()].tolist()) if out.any() else None,
             coarse=bool(out.any() and coarse),
         )
+
+
+def logged_steps(log: Log, delay: int) -> Indices:
+    """The samples that have a successor, and whose acting input was logged in their run."""
+    steps, firsts = np.flatnonzero(log.continues), np.r_[0, np.flatnonzero(~log.continues) + 1]
+    if not delay:
+        return steps
+    return np.asarray(steps[steps - firsts[np.searchsorted(firsts, steps, "right") - 1] >= delay])
 
 
 def check_residuals(problem: Problem, log: Log) -> ResidualCheck:
