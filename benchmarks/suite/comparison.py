@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
 from lmpcgen import Library, Problem
 from lmpcgen.hil.target import Target, connect, open_target
+from lmpcgen.library.api import Function
 from lmpcgen.support.arrays import Array
 from lmpcgen.targets.build import build_sources
+from lmpcgen.targets.project import Sources
 from suite import reach
 from suite.loops import BOARD, Loops, close_loops
 from suite.peer import design, firmware
@@ -32,6 +35,15 @@ class Entrant:
     run: Callable[[Array], Loops]  # from rows of starts
 
 
+class _StepAlone(Sources):
+    """Firmware that links what the peer has, so that its first step does the start's work."""
+
+    @cached_property
+    def functions(self) -> dict[str, Function]:
+        offered = super().functions
+        return {name: offered[name] for name in ("init", "set_budget", "step")}
+
+
 class Comparison:
     """The controllers of one plant."""
 
@@ -39,23 +51,35 @@ class Comparison:
         self.horizon, self._steps = PLANTS[name]
         self._store, self._name = store, name
         self.problem: Problem = example(name, method="tube")
-        self._rays, self._loop = store.rays(self.problem), Loop.of(self.problem)
-        self.designer = design.Designer(self._loop, self._rays, store.memory)
+        self.rays, self.loop = store.rays(self.problem), Loop.of(self.problem)
+        self.designer = design.Designer(self.loop, self.rays, store.memory)
         self.label = f"{name}_tube"
         self.library = store.library(self.label, store.table(self.label, self.problem))
 
-    def ours(self, label: str, library: Library, entry: str = "step") -> Entrant:
-        def run(starts: Array) -> Loops:
-            return self._close(open_target(library, BOARD, entry=entry), starts)
+    def ours(self, label: str, library: Library) -> Entrant:
+        whole = Sources.of(library)
+        sources = _StepAlone(*(getattr(whole, field.name) for field in fields(whole)))
 
-        return Entrant(label, reach.library_reach(library, self._rays, entry), run)
+        def run(starts: Array) -> Loops:
+            build = build_sources(sources, BOARD, library.path / "firmware" / "step")
+            return self._close(connect(sources, build), starts)
+
+        return Entrant(label, reach.library_reach(library, self.rays), run)
+
+    def safe_policy(self) -> Entrant:
+        """In firmware that links the whole library."""
+
+        def run(starts: Array) -> Loops:
+            return self._close(open_target(self.library, BOARD, entry="safe_policy"), starts)
+
+        return Entrant("safe", reach.library_reach(self.library, self.rays, "safe_policy"), run)
 
     def peer(self, label: str, blocks: design.Blocks) -> Entrant:
         program, cache = self.designer.program(blocks), self._store.cache
         folder = cache / f"{self._name}-{sum(blocks)}-{len(blocks)}"
         solver = firmware.daqp_sources(cache)
         sources = firmware.write_sources(
-            self.problem, self._loop, program, blocks, folder / "src", solver
+            self.problem, self.loop, program, blocks, folder / "src", solver
         )
 
         def run(starts: Array) -> Loops:
@@ -63,14 +87,14 @@ class Comparison:
             if build.double_helpers:
                 raise RuntimeError(f"the peer computes in double: {build.double_helpers}")
             loops = self._close(connect(sources, build), starts)
-            require_optimal(self._loop, program, loops.runs)
+            require_optimal(self.loop, program, loops.runs)
             return loops
 
         return Entrant(label, self.designer.reach(program), run)
 
     def run(self, *entrants: Entrant, runs: int = RUNS) -> list[Loops]:
         shortest = np.min([each.reach for each in entrants], axis=0)
-        starts = self.problem.x_op + DEPTH * shortest[:, None] * self._rays.ends
+        starts = self.problem.x_op + DEPTH * shortest[:, None] * self.rays.ends
         return [each.run(starts[: self._store.size(runs)]) for each in entrants]
 
     def rows(self, *entrants: Entrant) -> Iterator[list[object]]:

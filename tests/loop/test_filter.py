@@ -9,8 +9,8 @@ from lmpcgen.control.simulation import make_disturbance
 from lmpcgen.methods.queries import reference_controller
 from runtime.kinds import starts_of
 
-VERTEX = ["one-state", "paper-safe", "three-states-safe", "awkward", "awkward-float64"]
-EVERY = [*VERTEX, "tube", "tube-safe"]
+EVERY = ["one-state", "paper-safe", "three-states-safe", "awkward", "awkward-float64"]
+EVERY += ["tube", "tube-safe"]
 
 
 @pytest.mark.parametrize("kind", EVERY)
@@ -35,7 +35,7 @@ def test_hostile_inputs_break_no_limit(library_of, kind):
             assert (status == Status.OK) <= np.array_equal(u, wanted.astype(library.precision))
 
 
-@pytest.mark.parametrize("kind", VERTEX)
+@pytest.mark.parametrize("kind", EVERY)
 def test_harmless_inputs_pass_bit_for_bit(library_of, kind):
     library, rng = library_of(kind), np.random.default_rng(0)
     controller, table = HostController(library), library.table

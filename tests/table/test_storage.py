@@ -32,7 +32,7 @@ def test_a_table_survives_bit_for_bit_and_numpy_reads_it(learned, tmp_path, name
     n, d, M = table.problem.n, table.problem.d, table.columns
     with np.load(path, allow_pickle=False) as file:
         arrays = dict(file)
-    assert arrays["format"] == 1
+    assert arrays["format"] == 2
     assert [arrays[key].shape for key in "XUJK"] == [(n, M), (d, M), (M,), (d, n)]
     assert len(arrays[goal]) == n
     assert {"O", "G"} & set(arrays) == {goal}
@@ -75,7 +75,7 @@ def test_an_edit_through_numpy_is_noticed(saved, key):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "format 2, from a newer lmpcgen.*Upgrade"),
+        ({"format": 3}, "format 3, from a newer lmpcgen.*Upgrade"),
         ({"format": None}, "not an lmpcgen table"),
         ({"J": None}, "altered"),
         ({"checksum": None}, "altered"),

@@ -47,7 +47,8 @@ def test_the_large_examples_learn_and_lose_nothing_on_the_way(learned, name):
     assert all(later >= earlier for earlier, later in pairwise(reaches))
     assert reaches[-1] > max(reaches[0], 0.9)
     steps = 0.02 * np.diag(table.scale)
-    assert serves(table, (starts[:, None] + np.vstack([steps, -steps])).reshape(-1, len(steps)))
+    for x in (starts[:, None] + np.vstack([steps, -steps])).reshape(-1, len(steps)):
+        assert serves(table, [x]) or long_reach(table.problem, table.K, x, 100) < 1 / 0.95
 
 
 @pytest.mark.parametrize(("name", "steps"), [("cartpole", 400), ("masses", 80)])

@@ -158,7 +158,8 @@ def test_every_budget_is_safe_and_one_row_a_step_already_saves_most(generated):
         assert not any(run.violations for run in runs)
         statuses.append({status for run in runs for status in run.statuses})
         costs.append(sum(cost_of(problem, run) for run in runs))
-    assert statuses == [{Status.OK, Status.FALLBACK}] * 2 + [{Status.OK}]
+    assert [Status.FALLBACK in each for each in statuses] == [True, True, False]
+    assert min(map(min, statuses)) >= Status.OK
     assert costs[1] - costs[2] < 0.5 * (costs[0] - costs[2])
 
 

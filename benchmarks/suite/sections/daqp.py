@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from lmpcgen.methods.tube.stored import learned_in
 from suite import reach
 from suite.comparison import DEPTH, HEADER, PAPER, PLANTS, RUNS, Comparison
+from suite.fixed_poles import PACES, fixed_pole_reach
 from suite.page import seconds, table
 from suite.store import COLUMNS, Store
 
@@ -23,11 +25,15 @@ long that doubling it adds under {reach.GAIN:.1%}. Each state is scaled by the r
 In each group, all controllers close the same {RUNS} loops under random and random-vertex
 disturbances, from {DEPTH:.0%} of the group's shortest reach along a direction. Every step counts,
 over {", ".join(str(steps) for _, steps in PLANTS.values())} steps for the plants in turn.
-Our first step does the work of `NAME_start`. The cost is the sum of x'Qx + u'Ru, over DAQP's.
+Our firmware calls `NAME_step` alone, so its first step does the work of `NAME_start`. The cost is
+the sum of x'Qx + u'Ru, over DAQP's.
 """
 _ALONE = f"""
-The tube method alone, from {DEPTH:.0%} of its own reach: the safe policy's instructions after the
-first step, and the processor seconds of `learn` and of `generate` with its certificate.
+The tube method alone. The poles' columns give the reach of plans that are not learned: Laguerre
+functions, with as many unknowns rounded up to a multiple of the inputs, at the LQR's slowest pole
+and at the best of {len(PACES)} in hindsight. The safe policy's worst step follows a start at
+{DEPTH:.0%} of the reach. This flash holds every function, the filter among them. Times are processor
+seconds, and include the certificate.
 """
 
 
@@ -38,12 +44,17 @@ def measure(store: Store) -> Iterator[str]:
         peer = plant.peer(f"DAQP, N = {plant.horizon}", (1,) * plant.horizon)
         vertex = [plant.ours("vertex", store.paper())] if name == PAPER else []
         beside += plant.rows(peer, plant.ours("tube", plant.library), *vertex)
-        (safe,) = plant.run(plant.ours("safe", plant.library, "safe_policy"), runs=RUNS // 3)
-        work = round(safe.work[:, 1:].mean()), safe.figures[2]
+        (safe,) = plant.run(plant.safe_policy(), runs=RUNS // 3)
+        learned = plant.library.table
+        fixed = map(reach.summary, fixed_pole_reach(learned, plant.rays, plant.loop.time_constant))
+        figures = len(learned_in(learned).plans), *fixed, int(safe.work.max()), safe.flash
         times = seconds(store.seconds(plant.label)), seconds(store.seconds(plant.library))
-        alone.append([f"`{name}`", plant.problem.n, *work, safe.violations, *times])
+        alone.append([f"`{name}`", *figures, safe.violations, *times])
     yield from _METHOD.split("\n\n")
     yield f"The vertex library is that of `paper_enlarge`, the same plant, with {COLUMNS} columns."
     yield table(HEADER, beside)
     yield _ALONE
-    yield table("Plant|States|Mean step|Worst step|Violations|Learn, s|Generate, s", alone)
+    yield table(
+        "Plant|Unknowns|LQR's pole|Best pole|Safe policy|Flash, B|Violations|Learn, s|Generate, s",
+        alone,
+    )

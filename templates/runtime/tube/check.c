@@ -14,7 +14,8 @@ size_t probe_constants(int which, const real **values)
 }
 
 /* The plan that a call at x would follow, then its aim. A call moves its plan on, so this works on a
- * copy of the workspace. Returns 0 if there is none, 1 for a new one, and 2 for a carried one. */
+ * copy of the workspace. Returns 0 if there is none, 1 for a new one, 2 for a carried one, and 3
+ * for a carried one that no new one betters. */
 int probe_coming_plan(const void *ws, const real *x, int optimise, real *theta)
 {
     workspace twin = *(const workspace *)ws;
@@ -28,5 +29,5 @@ int probe_coming_plan(const void *ws, const real *x, int optimise, real *theta)
 #if NR
     copy(theta + VARIABLES, state->aim, NR);
 #endif
-    return found ? 1 : 2 * kept;
+    return !found ? 2 * kept : state->phase == ADOPTED ? 1 : 3;
 }

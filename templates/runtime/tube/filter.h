@@ -19,7 +19,7 @@ static int leads_to_plan(policy_state *state, const real *x, real *u, uint32_t *
         next[i] = x[i] + (dot(plant_change + i * NX, x, NX) + dot(plant_B + i * NU, u, NU));
     if (!is_in_box(next, ahead_lower, ahead_upper)) return 0;
     measure_rows(state, next);
-    if (!search_plan(state, next, ahead_radii, budget)) return 0;
+    if (!search_plan(state, next, ahead_radii, budget, 0)) return 0;
     state->phase = CARRIED;
     state->moving = 1; /* so that NAME_step, which asks less, looks for a cheaper one */
     expect_change(state, x, u);

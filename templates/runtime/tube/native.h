@@ -77,11 +77,24 @@ ALWAYS_INLINE int offer_plan(policy_state *state, const real *radii, real *y)
     return solved ? adopt_plan(state, radii, y) : -1;
 }
 
-/* After `measure_rows`. Returns 1 once a plan is adopted. Each row added costs 1 of the budget. */
-static int search_plan(policy_state *state, const real *x, const real *radii, uint32_t *budget)
+/* A carried plan may use the rows' slack, and so be cheaper than any new one. It is then kept, or
+ * else the cost could rise, and the loop stall short of its goal. */
+static int is_dearer(const policy_state *state, const real *centre, const real *y)
+{
+    real rise = 0;
+    for (int i = 0; i < VARIABLES; ++i)
+        rise += (y[i] - state->plan[i]) * ((y[i] - centre[i]) + (state->plan[i] - centre[i]));
+    return rise > 0;
+}
+
+enum { NOT_FOUND, FOUND, NONE_CHEAPER };
+
+/* After `measure_rows`. A plan that is found is adopted. Each row added costs 1 of the budget, and
+ * takes y farther from the centre. */
+static int search_plan(policy_state *state, const real *x, const real *radii, uint32_t *budget, int carried)
 {
     active_set set;
-    int listed = 0, warm = state->active > 0, found = 0;
+    int listed = 0, warm = state->active > 0, found = NOT_FOUND;
     if (*budget > MOST_ROWS_ADDED) *budget = MOST_ROWS_ADDED;
     lay_out(&set, state->solver, UINT32_MAX);
     find_centre(state, x, set.centre);
@@ -91,7 +104,8 @@ static int search_plan(policy_state *state, const real *x, const real *radii, ui
     if (warm) settle(&set);
     for (;;) {
         const int scanned = !listed;
-        if (scanned) found = (listed = offer_plan(state, radii, set.y)) == 0;
+        if (carried && is_dearer(state, set.centre, set.y)) found = NONE_CHEAPER;
+        else if (scanned && (listed = offer_plan(state, radii, set.y)) == 0) found = FOUND;
         if (found || (scanned && *budget == 0)) break;
         listed = listed > 0 && *budget ? write_worst_row(state, radii, &set, listed) : 0;
         if (!listed && !scanned) continue;

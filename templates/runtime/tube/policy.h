@@ -10,24 +10,29 @@
 /* Adopts a plan for x. Without a `carried` one, any plan is better than none. */
 static plan_quality find_plan(policy_state *state, const real *x, uint32_t budget, int carried)
 {
-    plan_quality quality = NO_PLAN;
+    plan_quality quality = PLAN_OPTIMAL;
+    int found;
     if (!is_in_box(x, state_lower, state_upper)) return NO_PLAN;
     measure_rows(state, x);
 #if USES_CVXPYGEN
-    if (solve_for_plan(state, x, budget)) quality = PLAN_OPTIMAL;
+    found = solve_for_plan(state, x, budget, carried);
     /* A fallback must not rest on a solver, so the native one stands behind it. */
     budget = budget ? MOST_ROWS_ADDED : 0;
-    if (!quality && !carried && search_plan(state, x, tube_radii, &budget)) quality = PLAN_CUT_SHORT;
-#else
-    if (search_plan(state, x, tube_radii, &budget)) quality = PLAN_OPTIMAL;
-#endif
-    /* After a disturbance that only just left W, the old plan may still keep the rows. */
-    if (!quality && !carried && state->phase != PLANLESS && !adopt_plan(state, tube_radii, state->plan))
+    if (!found && !carried) {
+        found = search_plan(state, x, tube_radii, &budget, 0);
         quality = PLAN_CUT_SHORT;
-    if (quality) {
-        for (int i = 0; i < NX; ++i) state->from[i] = x[i];
-        state->phase = ADOPTED;
     }
+#else
+    found = search_plan(state, x, tube_radii, &budget, carried);
+#endif
+    if (found == NONE_CHEAPER) return PLAN_OPTIMAL;
+    if (!found) {
+        /* After a disturbance that only just left W, the old plan may still keep the rows. */
+        if (carried || state->phase == PLANLESS || adopt_plan(state, tube_radii, state->plan)) return NO_PLAN;
+        quality = PLAN_CUT_SHORT;
+    }
+    for (int i = 0; i < NX; ++i) state->from[i] = x[i];
+    state->phase = ADOPTED;
     return quality;
 }
 
@@ -86,7 +91,7 @@ static inline int resumed_input(policy_state *state, const real *x, real *u)
 static void aim_at(policy_state *state, const real *r)
 {
     for (int i = 0; i < NR; ++i)
-        state->aim[i] = clamp(r[i], -aim_limit[i], aim_limit[i]) * aim_factor[i];
+        state->aim[i] = clamp(r[i], aim_limits[i], aim_limits[NR + i]) * aim_factor[i];
 }
 #endif
 

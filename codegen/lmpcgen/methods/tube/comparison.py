@@ -13,7 +13,7 @@ from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.program import plan_program
 from lmpcgen.support.arrays import Array
 
-_NEW, _CARRIED = 1, 2
+_NEW, _CARRIED, _UNBETTERED = 1, 2, 3
 
 
 class TubeProbe(Probe):
@@ -76,7 +76,7 @@ class TubeComparison(Comparison):
         if kind:
             expected = self._plans.inputs(z) * self._input_unit
             self.require_input(case, v, expected, self._input_slack, "the plan's")
-        if kind == _CARRIED and before is not None:
+        if kind in (_CARRIED, _UNBETTERED) and before is not None:
             miss = float(np.linalg.norm(theta - self._plans.advanced(np.r_[y, before])[len(y) :]))
             allowed = self._accuracy * (self._plans.step_error + 8) * self._plans.size
             self.constraints.require(miss <= allowed, f"{case}: the plan did not go on as M theta")
@@ -88,8 +88,9 @@ class TubeComparison(Comparison):
         if status != Status.OK:
             if self._plans.plan(x, aim) is not None and self._optimum.is_firm(given):
                 tally.give_up(str(case))
-        elif kind == _NEW:
-            tally.add(self._excess_cost(z, aim, self._optimum.at(given)), str(case))
+        elif kind != _CARRIED:
+            excess = self._excess_cost(z, aim, self._optimum.at(given))
+            tally.add(excess and (excess if kind == _NEW else max(excess, 0.0)), str(case))
 
     judge_safe_input = judge_lmpc
 

@@ -3,6 +3,7 @@
 A plan must hold for every disturbance that passes, so the slabs hug W, flat or not.
 """
 
+from functools import cached_property
 from itertools import combinations
 from math import comb
 
@@ -17,7 +18,7 @@ from lmpcgen.support.arrays import Array
 MOST_FACETS = 128  # each takes time in every step of the safe policy
 _MOST_CANDIDATES = 50_000  # ways to pick a facet's corners, for which a hull is still quick
 _THINNEST = 1e-12  # keeps a cover invertible when W is flat and the margin is 0
-_TIPS = 8.0  # pushing slanted facets out moves a sharp corner by several times as much
+_PROBES = 100  # directions along which the corners are looked at
 
 
 class DisturbanceTest:
@@ -37,9 +38,21 @@ class DisturbanceTest:
         """Of the disturbances that pass."""
         slabs = self.slabs
         if len(slabs) > len(self._room):
-            return self.W.support(directions) + _TIPS * np.abs(directions) @ self._room
+            return self.W.support(directions) + self._tips * np.abs(directions) @ self._room
         edges = np.asarray(np.linalg.inv(slabs.rows), dtype=float)
         return Polytope.box(slabs.lower, slabs.upper, edges).support(directions)
+
+    @cached_property
+    def _tips(self) -> float:
+        """Pushing slanted facets out moves a sharp corner by up to so many times as much."""
+        n, cover = len(self._room), self.cover()
+        if not self._room.all():
+            return 0.0
+        inside, tips = self.slabs.mapped(cover), 1.0
+        for direction in np.random.default_rng(0).normal(size=(_PROBES, n)) / self._room:
+            reach = direction @ cover @ inside.farthest(direction @ cover)[0]
+            tips = max(tips, (reach - self.W.support(direction)) / (abs(direction) @ self._room))
+        return float(2 ** np.ceil(np.log2(2 * tips)))
 
     def cover(self) -> Array:
         """The edges (columns) of a parallelotope about the origin that holds all that pass."""

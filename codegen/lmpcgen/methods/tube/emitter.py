@@ -76,7 +76,9 @@ def emit_tube(
         data.define("GOAL_GAIN", goal_gain(plans, G), "up to this |S x|^2, u = K x will do")
     if plans.held is not None:
         data.reals("aim_factor", setpoints.aim_factors(plans), "a set-point in the plan's units")
-        data.reals("aim_limit", setpoints.aim_limits(plans), "past any that can be held")
+        data.reals(
+            "aim_limits", setpoints.aim_limits(plans), "just below, and above, all that are held"
+        )
         data.define("ON_TARGET", ON_TARGET * plans.size, "nearer than this, a plan is not renewed")
     _add_carry_test(data, plans, plant)
     rows = _add_rows(data, plans, plant, options.backend == "native")

@@ -136,10 +136,12 @@ class Plans:
 
         With set-points, it has an s that costs its squared distance from `aim`, or from 0.
         """
-        if not (np.abs(x) <= 1 + _ON_EDGE).all():
-            return None
         aim = np.zeros(self.whole_C.shape[1] - len(self)) if aim is None else aim
-        return self.region.section(x).nearest(np.r_[self.S @ x, aim])
+        return self.nearest(x, np.r_[self.S @ x, aim])
+
+    def nearest(self, x: Array, centre: Array) -> Array | None:
+        inside = (np.abs(x) <= 1 + _ON_EDGE).all()
+        return self.region.section(x).nearest(centre) if inside else None
 
     def cost(self, x: Array) -> float:
         """Of that plan, in squared distances. Infinite outside the domain."""

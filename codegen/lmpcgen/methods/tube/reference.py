@@ -1,6 +1,7 @@
 """The tube's side of the supervisor, in Python: the twin of templates/runtime/tube/policy.h."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,8 +33,12 @@ class TubeHooks:
         self._just_found = False
 
     def aim_at(self, r: Array) -> None:
-        limits = setpoints.aim_limits(self._plans)
-        self._aim = np.clip(r, -limits, limits) * setpoints.aim_factors(self._plans)
+        limits, factors = self._aim_scales
+        self._aim = np.clip(r, *limits) * factors
+
+    @cached_property
+    def _aim_scales(self) -> tuple[Array, Array]:
+        return setpoints.aim_limits(self._plans), setpoints.aim_factors(self._plans)
 
     def find_first_plan(self, y: Array) -> bool:
         theta = self._cheapest(y)
@@ -48,6 +53,10 @@ class TubeHooks:
     def planned_input(self, y: Array, budget: int) -> Answer:
         carried = self._carried(y)
         theta = self._cheapest(y) if budget or carried is None else None
+        if budget and carried is not None:
+            centre = self._centre(y)
+            options = [carried] if theta is None else [theta, carried]
+            theta = min(options, key=lambda plan: float(np.sum((plan - centre) ** 2)))
         if theta is not None and (budget or not theta[: len(self._plans)].any()):
             return self._follow(y, theta), Status.OK
         return None if carried is None else (self._follow(y, carried), Status.FALLBACK)
@@ -82,11 +91,12 @@ class TubeHooks:
         self._theta, self._expected, self._just_found = theta, following, False
         return True
 
+    def _centre(self, y: Array) -> Array:
+        best = self._plans.S @ y
+        return np.asarray(np.r_[best * (best @ best > self._goal_gain), self._aim])
+
     def _cheapest(self, y: Array) -> Array | None:
-        plans = self._plans
-        if 0 < np.sum((plans.S @ y) ** 2) <= self._goal_gain:
-            return plans.region.section(y).nearest(np.zeros(len(plans)))
-        return plans.plan(y, self._aim)
+        return self._plans.nearest(y, self._centre(y))
 
     def _carried(self, y: Array) -> Array | None:
         """The plan, if it holds for this state."""

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmpcgen.control.plant import Plant
+from lmpcgen.geometry.slabs import Slabs
 from lmpcgen.methods.tube.loop import Loop
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.rounding import rests_on
@@ -17,7 +18,9 @@ from lmpcgen.support.arrays import Array
 # The widest set-point weighs as much as a plan so many times the longest. More would hasten a move
 # little, and needs more room for rounding.
 _URGENCY = 2.0
-_BEYOND = 1.5  # times the widest set-point, at which a wanted one is cut off
+# A wanted set-point is cut off at this multiple of the widest. From farther, it would pull so hard
+# that the plant thrashed about for a last sliver.
+_BEYOND = 1.01
 
 
 def outputs(plant: Plant) -> Array:
@@ -52,17 +55,23 @@ def aim_factors(plans: Plans) -> Array:
 
 def holdable(plans: Plans) -> Array:
     """[lower or upper, target]: the range of each that can be held while the others are 0."""
-    assert plans.held is not None
-    last = np.flatnonzero(plans.labels[:, 0] == plans.times[-1])
-    rows, count = plans.all_rows[last], plans.held.shape[1]
-    return _ends(rows.rows[:, -count:], rows.lower, rows.upper) / aim_factors(plans)
+    held = _held_set(plans)
+    return np.asarray(_ends(held.rows, held.lower, held.upper) / aim_factors(plans))
 
 
 def aim_limits(plans: Plans) -> Array:
-    """Past every set-point that can be held, also with the others' help. In the user's units."""
+    """Likewise, just past all that can be held with the others' help."""
+    held = _held_set(plans)
+    axes = np.eye(held.rows.shape[1])
+    ends = [[held.farthest(side * axis)[0] @ axis for axis in axes] for side in (-1, 1)]
+    return np.asarray(_BEYOND * np.array(ends) / aim_factors(plans))
+
+
+def _held_set(plans: Plans) -> Slabs:
+    """In the plan's units."""
     assert plans.held is not None
-    count = plans.held.shape[1]
-    return np.asarray(_BEYOND * np.linalg.norm(plans.shape[-count:], axis=1) / aim_factors(plans))
+    last = plans.all_rows[np.flatnonzero(plans.labels[:, 0] == plans.times[-1])]
+    return Slabs(last.rows[:, -plans.held.shape[1] :], last.lower, last.upper)
 
 
 def _states(loop: Loop, held: Array) -> Array:

@@ -15,11 +15,12 @@ from lmpcgen.methods.tube.emitter import units
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.rounding import OFFLINE
 from lmpcgen.methods.tube.timeline import gramian_factor, triangular
-from lmpcgen.support.arrays import Array
+from lmpcgen.support.arrays import Array, Indices
 
 _PULL = 1e8
 _WASTE = 2e-5  # of the slack, that one stride of the proof may lose
 _DIGITS = 10
+_TINY_WEIGHT = 1e-3  # of the largest
 
 
 def searches(plans: Plans, plant: Plant) -> dict[str, Search]:
@@ -83,7 +84,7 @@ class _Region:
         lower, upper = _floats([slabs.lower, slabs.upper])
         ball = np.full(rows.shape[1] - len(lower), slabs.ball / UNIT)
         box = Slabs(np.eye(rows.shape[1]), np.r_[lower, -ball], np.r_[upper, ball])
-        region = Slabs(rows, middles - radii, middles + radii) & box
+        self._region = region = Slabs(rows, middles - radii, middles + radii) & box
         self._count, self._widths = len(rows), np.maximum(-region.lower, region.upper)
         rows = region.rows / self._widths[:, None]
         self._shape = np.linalg.inv(triangular(rows))
@@ -93,16 +94,24 @@ class _Region:
 
     def multipliers(self, direction: Array) -> list[list[float]]:
         """Indices and weights. The proof bounds what they leave over by the box and the ball."""
-        direction = direction @ self._shape
-        weights = self._round.farthest(direction, _PULL)[1]
-        used = np.flatnonzero(weights)
-        rows = self._round.rows[used].T
-        weights[used] += np.linalg.lstsq(rows, direction - rows @ weights[used], rcond=1e-9)[0]
-        used = used[(used < self._count) & (np.abs(weights[used]) > 1e-12 * np.abs(weights).max())]
-        return [
-            used.tolist(),
-            [float(f"{weight:.{_DIGITS}g}") for weight in weights[used] / self._widths[used]],
-        ]
+        turned = direction @ self._shape
+        found = self._round.farthest(turned, _PULL)[1]
+        options = []
+        # A row with a tiny weight and wide limits can cost more than what it would leave over.
+        for least in (0.0, _TINY_WEIGHT * np.abs(found).max()):
+            used = np.flatnonzero(np.abs(found) > least)
+            rows = self._round.rows[used].T
+            fit = found[used] + np.linalg.lstsq(rows, turned - rows @ found[used], rcond=1e-9)[0]
+            kept = (used < self._count) & (np.abs(fit) > 1e-12 * np.abs(found).max())
+            options.append((used[kept], (fit / self._widths[used])[kept]))
+        used, weights = min(options, key=lambda option: self._bound(direction, *option))
+        return [used.tolist(), [float(f"{weight:.{_DIGITS}g}") for weight in weights]]
+
+    def _bound(self, direction: Array, used: Indices, weights: Array) -> float:
+        """About what the proof will make of them."""
+        region, rest = self._region, direction - weights @ self._region.rows[used]
+        by_rows = np.maximum(weights * region.lower[used], weights * region.upper[used])
+        return float(by_rows.sum() + np.abs(rest) @ self._widths[self._count :])
 
 
 def _floats(rows: Rows) -> Array:

@@ -26,8 +26,9 @@ def tube_work(data: CData) -> WorkBound:
     plan, solver = _Plan(n, d, p, sizes["ROWS"], sizes["CARRY_ROWS"]), _Solver(p)
     centre = p * (n * _term(n) + TURN + 2) if sizes["HAS_CENTRE"] else 0
     lay_out = 4 * CALL + 3 * p * (MOVE + TURN) + centre
-    search = lay_out + p * plan.set_limit + solver.settle + plan.adopt
-    unit = 2 * CALL + plan.write_worst + solver.add_and_drop + plan.none_still_broken + plan.adopt
+    search = lay_out + p * plan.set_limit + solver.settle + plan.is_dearer + plan.adopt
+    rescan = plan.none_still_broken + 2 * plan.is_dearer + plan.adopt
+    unit = 2 * CALL + plan.write_worst + solver.add_and_drop + rescan
     find_plan = 2 * CALL + plan.measure + search + plan.adopt + n * (MOVE + TURN)
     most = sizes["MOST_ROWS_ADDED"]
     # The carry test runs for the goal, for the plan, and for the fallback.
@@ -62,6 +63,10 @@ class _Plan:
         advance = p * (p * term + 7 + TURN)
         change = n * ((n + d) * term + TURN + MOVE)
         return 3 * CALL + inputs + advance + change + (2 * n + d + p) * MOVE
+
+    @property
+    def is_dearer(self) -> int:
+        return CALL + self.p * (9 + TURN) + TEST
 
     @property
     def measure(self) -> int:

@@ -39,7 +39,7 @@ def with_derived_plans(table: Table) -> Table:
     missed, lessons, clean = old.X[old.heads], learned.lessons, 0
     for _ in range(_ROUNDS):
         if len(missed):
-            roomy = [x * min(_ROOM, teacher.reach(x)) for x in missed if x.any()]
+            roomy = [x * min(_ROOM, 0.75 + teacher.reach(x) / 4) for x in missed if x.any()]
             lessons = lessons.joined(np.reshape(roomy, (-1, loop.plant.n)), Role.KEPT)
             found = Search(teacher, learned, old.X[:0]).serving(lessons)
             if found is None:
