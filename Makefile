@@ -11,7 +11,7 @@ PACKAGES := sh .ci/packages.sh
 .PHONY: help demo test lint bench paper picture sample campaign clean
 
 help:
-	@echo "make demo      the paper's problem, from its file to emulated microcontrollers"
+	@echo "make demo      a wired stage and the paper's problem, from their files to emulated microcontrollers"
 	@echo "make test      every test, HIL included"
 	@echo "make lint      ruff and mypy"
 	@echo "make bench     measure, and write docs/benchmarks.md"
@@ -23,6 +23,7 @@ help:
 
 demo: $(VENV)/.has-base
 	@$(PACKAGES) arm
+	$(BIN)/lmpcgen run examples/stage.toml -o generated/stage
 	$(BIN)/lmpcgen run examples/paper_enlarge.toml -o generated/paper_enlarge
 
 test: $(VENV)/.has-dev
