@@ -7,11 +7,27 @@
 #include "estimator.h"
 #include "supervisor.h"
 
+#if NR
+static inline int wired_set_target(workspace *ws, const real *r)
+{
+#if OFFSET_FREE
+    real aim[NR];
+    if (!all_finite(r, NR)) return 1;
+    for (int i = 0; i < NR; ++i) aim[i] = (ws->loop.wanted[i] = r[i]) - ws->loop.removed[i];
+    r = aim;
+#endif
+    return PLAIN(set_target)(ws, r);
+}
+#endif
+
 ALWAYS_INLINE void forget_loop(workspace *ws)
 {
     forget_estimate(&ws->loop);
 #if OFFSET_FREE
     clear(ws->loop.offset, 2 * NR);
+    clear(ws->loop.removed, NR);
+    ws->loop.since_aim = 0;
+    wired_set_target(ws, ws->loop.wanted);
 #endif
 }
 
@@ -26,15 +42,17 @@ ALWAYS_INLINE void spoil(real *z)
  * part of the proof, since every set-point is safe. */
 ALWAYS_INLINE void remove_offset(workspace *ws, real *innovation)
 {
-    real *const first = ws->loop.offset, *const second = first + NR, r[NR];
+    real *const first = ws->loop.offset, *const second = first + NR;
     UNROLLED for (int i = 0; i < NY; ++i)
         innovation[i] = clamp(innovation[i], -trusted_innovation[i], trusted_innovation[i]);
     for (int i = 0; i < NR; ++i) {
         first[i] += OFFSET_RATE * (dot(offset_gain + i * NY, innovation, NY) - first[i]);
         second[i] += OFFSET_RATE * (first[i] - second[i]);
-        r[i] = ws->target[i] - second[i];
     }
-    aim_at(&ws->state, r);
+    if (++ws->loop.since_aim < AIM_PERIOD) return; /* each new aim costs a search */
+    ws->loop.since_aim = 0;
+    copy(ws->loop.removed, second, NR);
+    wired_set_target(ws, ws->loop.wanted);
 }
 #endif
 
@@ -92,6 +110,9 @@ static int give_input(workspace *ws, int covered, int status, const real *passed
 static inline void wired_init(workspace *ws)
 {
     PLAIN(init)(ws);
+#if OFFSET_FREE
+    copy(ws->loop.wanted, target_origin, NR);
+#endif
     forget_loop(ws);
 }
 

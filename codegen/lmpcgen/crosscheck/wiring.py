@@ -20,7 +20,7 @@ void probe_plain(void *workspace_, double *z, double *u, double *offset)
         z[i] = (double)state_origin[i] + (double)ws->x[i] / (double)state_factor[i];
     for (int i = 0; i < NU; ++i) u[i] = ws->u[i];
 #if OFFSET_FREE
-    for (int i = 0; i < NR; ++i) offset[i] = ws->loop.offset[NR + i];
+    for (int i = 0; i < NR; ++i) offset[i] = ws->loop.removed[i];
 #endif
     (void)offset;
 }
@@ -108,8 +108,8 @@ def compare_wiring(
                 same = _agree(echo.theirs, echo.ours, units)
                 tally.require(same, f"{where}: the plain state is {echo.theirs}, not {echo.ours}")
             if given.target:
-                same = _agree(echo.offset, twin.offset[1], np.abs(given.target.C) @ size)
-                tally.require(same, f"{where}: the offset is {echo.offset}, not {twin.offset[1]}")
+                same = _agree(echo.offset, twin.removed, np.abs(given.target.C) @ size)
+                tally.require(same, f"{where}: the offset is {echo.offset}, not {twin.removed}")
             kept = given.input_excess(u) <= 0 and given.rate_excess(u - pending[0]) <= 0
             tally.require(bool(kept), f"{where}: u = {u} breaks U or its rate")
             pending = [u, *pending[:-1]]

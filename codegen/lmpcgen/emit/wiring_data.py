@@ -44,6 +44,7 @@ def add_wiring(data: CData, layer: Layer) -> None:
             data.reals("joint_rows", np.c_[slanted.H, slanted.h], "(H, h), with room for rounding")
     if layer.is_offset_free:
         data.define("OFFSET_RATE", layer.offset_rate, "of each stage of the offset's filter")
+        data.define("AIM_PERIOD", layer.aim_period, "samples between changes of the aim")
         data.reals("offset_gain", layer.offset_gain, "the steady error, by the innovation")
         data.reals("trusted_innovation", layer.trusted, "a larger one counts as this")
 
@@ -55,5 +56,6 @@ def loop_sizes(layer: Layer) -> dict[str, int]:
     if given.sensor:
         sizes["spare"] = given.n
     if given.target and layer.is_offset_free:
-        sizes["offset"] = 2 * len(given.target.C)
+        count = len(given.target.C)
+        sizes |= {"wanted": count, "offset": 2 * count, "removed": count}
     return sizes

@@ -94,4 +94,7 @@ def _wiring(sizes: dict[str, int]) -> tuple[int, int]:
     step = 2 * CALL + readings * clamp + max(running, beginning) + plain_state + give_input
     if sizes["OFFSET_FREE"]:
         step += readings * clamp + _product(sizes["NR"], readings) + sizes["NR"] * 12
-    return step, 2 * CALL + 2 * hold_input + begin + (2 * n + d) * clamp + plain_state
+        step += 3 * CALL + sizes["NR"] * 5 * clamp  # a new aim
+    return step, 5 * CALL + sizes["NR"] * 6 * clamp + 2 * hold_input + begin + (
+        2 * n + d
+    ) * clamp + plain_state

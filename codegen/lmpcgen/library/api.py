@@ -118,6 +118,7 @@ FUNCTIONS = (
         "that is not finite, which is ignored.",
         "set_target(ws, r)",
         command=8,
+        wired=True,
         needs="target",
     ),
     Function(

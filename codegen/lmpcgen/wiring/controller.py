@@ -29,8 +29,9 @@ class WiredController:
         self._forget()
 
     def set_target(self, r: Array) -> int:
-        if not (ignored := self._plain.set_target(r)):
-            self._target = np.ravel(r).astype(float)
+        r = _sized(r, len(self._target), "r")
+        if not (ignored := self._plain.set_target(r - self.removed)):
+            self._target = r
         return ignored
 
     def start(self, x: Array, u: Array | None = None) -> Status:
@@ -57,7 +58,10 @@ class WiredController:
 
     def _forget(self) -> None:
         self.estimator = Estimator(self._layer)
-        self.offset = np.zeros((2, len(self._target)))  # after each stage of its filter
+        self._offset = np.zeros((2, len(self._target)))  # after each stage of its filter
+        self.removed, self._samples = np.zeros(len(self._target)), 0
+        if len(self._target):
+            self.set_target(self._target)
 
     def _sample(
         self, y: Array, plain: Callable[[Array], Step], wanted: Array | None = None
@@ -75,13 +79,16 @@ class WiredController:
         return u, self._judged(status)
 
     def _remove_offset(self) -> None:
-        layer, offset = self._layer, self.offset
+        layer, offset = self._layer, self._offset
         shown = layer.offset_gain @ np.clip(
             self.estimator.innovation, -layer.trusted, layer.trusted
         )
         offset[0] += layer.offset_rate * (shown - offset[0])
         offset[1] += layer.offset_rate * (offset[0] - offset[1])
-        self._plain.set_target(self._target - offset[1])
+        self._samples += 1
+        if not self._samples % layer.aim_period:
+            self.removed = offset[1].copy()
+            self.set_target(self._target)
 
     def _rated(self, answer: Array, status: Status, wanted: Array | None) -> Array:
         """The input that the plain controller's answer stands for."""

@@ -22,6 +22,7 @@ UNSEEN_OFFSET = (
     "error may remain. Measure each target to remove it."
 )
 _QUICKEST = 0.25  # of the gap that a stage of the offset's filter closes in a sample
+_LONGEST_PERIOD = 16
 _TRUSTED = 4.0  # plausible innovations: a larger one counts as this much towards the offset
 _UNMODELLED = 1e-3  # of a range: so that an offset is removed even where W is empty
 _HARDLY = 0.01  # of a plausible innovation
@@ -115,6 +116,11 @@ class Layer:
     def offset_rate(self) -> float:
         """Two stages at this rate settle about as the feedback does, so they add little jitter."""
         return min(1 - spectral_radius(self.plain.A + self.plain.B @ self.K) ** 2, _QUICKEST)
+
+    @property
+    def aim_period(self) -> int:
+        """Samples in which the offset, being so smooth, hardly changes."""
+        return min(int(0.5 / self.offset_rate), _LONGEST_PERIOD)
 
     @cached_property
     def trusted(self) -> Array:

@@ -70,7 +70,7 @@ static void expect_change(policy_state *state, const real *measured, const real 
 static void follow_plan(policy_state *state, const real *x, real *u)
 {
     for (int i = 0; i < NU; ++i) u[i] = long_dot(NX, tube_gain + i * NX, x);
-    if (state->moving) {
+    if (NR || state->moving) {
         real theta[VARIABLES];
         long_copy(VARIABLES, theta, state->plan);
         for (int i = 0; i < NU; ++i) u[i] += long_dot(VARIABLES, plan_input + i * VARIABLES, theta);
@@ -123,7 +123,12 @@ static int adopt_plan(policy_state *state, const real *radii, const real *candid
         state->plan[i] = candidate[i];
         state->rest[i] = zero();
     }
-    state->moving = NR || length > 0;
+#if NR /* no plan betters the one that goes straight to the aim */
+    state->moving = long_dot(VARIABLES - NR, theta, theta) > 0;
+    for (int i = 0; i < NR; ++i) state->moving |= magnitude(candidate[VARIABLES - NR + i] - state->aim[i]) > 0;
+#else
+    state->moving = length > 0;
+#endif
     return 0;
 }
 

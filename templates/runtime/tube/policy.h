@@ -71,7 +71,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 }
 
 #if HAS_OPTIMISER
-/* No plan betters theta = 0, so a state that carries it needs no look at the rows. */
+/* No plan betters one that is not `moving`, so a state that carries it needs no look at the rows. */
 static inline int goal_input(policy_state *state, const real *x, real *u)
 {
     return state->phase != PLANLESS && !state->moving && safe_input(state, x, u);
@@ -90,8 +90,11 @@ static inline int resumed_input(policy_state *state, const real *x, real *u)
 /* One far out of reach counts as just out of reach, so that it does not outweigh the others. */
 static void aim_at(policy_state *state, const real *r)
 {
-    for (int i = 0; i < NR; ++i)
+    for (int i = 0; i < NR; ++i) {
         state->aim[i] = clamp(r[i], aim_limits[i], aim_limits[NR + i]) * aim_factor[i];
+        if (state->phase != PLANLESS && magnitude(state->plan[VARIABLES - NR + i] - state->aim[i]) > 0)
+            state->moving = 1;
+    }
 }
 #endif
 

@@ -47,7 +47,8 @@ class TubeHooks:
         return theta is not None
 
     def goal_input(self, y: Array) -> Array | None:
-        resting = self._theta is not None and not (self._theta.any() or len(self._aim))
+        straight = np.r_[np.zeros(len(self._plans)), self._aim]
+        resting = self._theta is not None and np.array_equal(self._theta, straight)
         return answer[0] if resting and (answer := self.safe_input(y)) else None
 
     def planned_input(self, y: Array, budget: int) -> Answer:

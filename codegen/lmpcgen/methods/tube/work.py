@@ -33,7 +33,7 @@ def tube_work(data: CData) -> WorkBound:
     most = sizes["MOST_ROWS_ADDED"]
     # The carry test runs for the goal, for the plan, and for the fallback.
     looks = 3 * (plan.is_carried + sizes["NR"] * (3 + TEST + TURN))
-    looks += sizes["NR"] * (6 + 2 * TEST + TURN)  # offset-free action aims anew at every sample
+    looks += sizes["NR"] * (10 + 4 * TEST + TURN)  # offset-free action may aim anew in a step
     step = Bound(looks + find_plan + plan.follow, per_unit=unit, most_units=most)
     return WorkBound(step, step, Bound(find_plan + most * unit))
 
@@ -81,7 +81,7 @@ class _Plan:
     @property
     def adopt(self) -> int:
         screen, listing = 2 + TEST, 4
-        keep = 2 * CALL + self.p * (3 * MOVE + TURN)
+        keep = 2 * CALL + self.p * (3 * MOVE + TURN + TEST)  # and to see if it moves
         return CALL + self.rows * (screen + self._row + listing) + keep
 
     @property
