@@ -6,11 +6,10 @@ static const double *solve_cold(void)
     cpg_set_solver_bisect_iters(20);
     cpg_set_solver_abstol(1e-10); /* costs near the goal set are tiny */
     cpg_set_solver_reltol(1e-10);
-#if LMPC_NO_MARGIN
+    /* With its own regularisation, a tenth of the solves end short of the optimum unawares. */
     cpg_set_solver_kkt_static_reg(1e-13);
     cpg_set_solver_kkt_dynamic_reg(1e-13);
     cpg_set_solver_iter_ref_iters(3);
-#endif
     cpg_solve();
     /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
     return CPG_Info.pri_res < 1e-6 ? qoco_solver->sol->x : NULL;
