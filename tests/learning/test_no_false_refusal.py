@@ -78,7 +78,8 @@ def test_a_far_operating_point_works_in_the_precision_that_is_advised(method, tm
     limits = {"state": ([1e9 - 10, -10], [1e9 + 10, 10]), "goal_state": [1e9, 0]}
     table = learn(paper_problem(**limits, starts=[[1e9 + 5, 0]], method=method))
     assert any("--precision float64" in note for note in table.notes)
-    library = lmpcgen.generate(table, tmp_path / "library", precision="float64")
+    library = lmpcgen.generate(table, tmp_path / "library")
+    assert library.precision == "float64"
     assert lmpcgen.certify(library).passed
     assert lmpcgen.check(library).passed
 

@@ -34,8 +34,8 @@ FAIR, TOO_MUCH = 0.1, 0.3
 _STEPS, _STRIDED_STEPS, _MOST_STARTS = 30, 80, 8
 _KEPT = "so the controller keeps it within"
 _FLOAT64 = (
-    "The operating point is too far from zero for float32. Generate with --precision float64, or "
-    "measure the states from a nearer origin."
+    "The operating point is too far from zero for float32. --precision float64 is the default for "
+    "this table. For float32, measure the states from a nearer origin."
 )
 
 

@@ -21,6 +21,7 @@ from lmpcgen.emit.witness.recording import witness_files
 from lmpcgen.emit.work import library_work, work_limits
 from lmpcgen.emit.writing import write_library
 from lmpcgen.errors import CheckError, InputError
+from lmpcgen.learning.working_box import needs_float64
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import start_reach, thin
@@ -72,7 +73,8 @@ def generate(
         name=check_name(stored.problem.name if name is None else name),
         backend=backend,
         policy=policy,
-        precision=precision or ("float32" if backend == "native" else "float64"),
+        precision=precision
+        or ("float32" if backend == "native" and not needs_float64(stored) else "float64"),
     )
     if clock is not None:
         check_clock(clock, stored.problem, options)
