@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lmpcgen import HostController, Status
+from lmpcgen import HostController, Status, check, generate, learn, make_problem
 from lmpcgen.control.plant import plant_of
 from lmpcgen.control.simulation import make_disturbance, simulate
 from lmpcgen.methods.starts import sample_states
@@ -65,3 +65,30 @@ def test_newtons_method_does_not_go_round_the_faces_of_two_inputs(generated):
     offsets = sample_states(table, 600, rng, ("boundary", "interior")) - table.problem.x_op
     states = table.problem.x_op + offsets * 10 ** rng.uniform(-1.5, 0, (len(offsets), 1))
     assert {host.step(x)[1] for x in states} == {Status.OK}
+
+
+def test_a_state_that_the_cost_ignores_gets_no_weight_in_the_c(tmp_path):
+    """However faint, one would show near the goal set, where the true costs are tiny."""
+    problem = make_problem(
+        A=[[1, 1], [0, 1]],
+        B=[[0], [1]],
+        disturbance={"lower": [-0.1, -0.1], "upper": [0.1, 0.1]},
+        state={"lower": [-10, -10], "upper": [10, 10]},
+        input={"lower": [-1], "upper": [1]},
+        Q=[10, 0],
+        R=1,
+        starts=[[4, 0]],
+        explore=0,
+    )
+    library = generate(learn(problem, jobs=1), tmp_path)
+    plant = plant_of(library.table, binary=True)
+    goal, postlude = Columns.of(library.table, plant).goal, "real least(const real *x)"
+    host = HostController(
+        library,
+        postlude=postlude + " { return least_state_cost(x); }",
+        declarations="REAL least(const REAL *);",
+    )
+    for x in np.float32([[0, 1], [0, -1], [0.5, 1], [-0.3, 0.2]]):
+        true = goal.distance_cost(0, x[None].astype(float))[0]
+        assert host.lib.least(host.pointer(x)) == pytest.approx(true, rel=1e-5, abs=1e-12)
+    assert check(library).passed

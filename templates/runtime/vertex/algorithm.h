@@ -122,8 +122,8 @@ static variant_outcome solve_variant(ftocp *problem, real cutoff, real *cost)
 static real least_state_cost(const real *x)
 {
     const real *facet;
-    real at[NX], distance;
-    UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, x, NX);
+    real at[STATE_RANK], distance;
+    whiten_state(x, at);
     distance = larger(worst_goal_facet(at, &facet), 0);
     return distance * distance / 2;
 }

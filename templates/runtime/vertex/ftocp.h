@@ -67,7 +67,7 @@ static real stage_costs(const ftocp *problem)
     real sum = 0;
     UNROLLED for (int k = 0; k < HORIZON; ++k) {
         const face *x = problem->faces.state + k, *u = problem->faces.input + k;
-        UNROLLED for (int j = 0; j < NX; ++j)
+        UNROLLED for (int j = 0; j < STATE_RANK; ++j)
             if (k && j < x->count) sum = plus_product(sum, x->height[j], x->height[j]);
         UNROLLED for (int j = 0; j < NU; ++j)
             if (j < u->count) sum = plus_product(sum, u->height[j], u->height[j]);
@@ -142,11 +142,16 @@ static void unscale_rows(const ftocp *problem)
     }
 }
 
+ALWAYS_INLINE void whiten_state(const real *x, real *at)
+{
+    UNROLLED for (int i = 0; i < STATE_RANK; ++i) at[i] = dot(state_whitening + i * NX, x, NX);
+}
+
 static face_outcome find_state_face(ftocp *problem, int k)
 {
-    real at[NX];
-    UNROLLED for (int i = 0; i < NX; ++i) at[i] = dot(state_whitening + i * NX, problem->x[k], NX);
-    return find_face(problem->faces.state + k, worst_goal_facet, NX, at,
+    real at[STATE_RANK];
+    whiten_state(problem->x[k], at);
+    return find_face(problem->faces.state + k, worst_goal_facet, STATE_RANK, at,
                      problem->offset_tolerance, &problem->credit, STATE_FACE_PRICE);
 }
 
@@ -217,9 +222,9 @@ static void differentiate(const ftocp *problem, real (*curvature)[INPUTS], real 
             add_square(curvature, gradient, slope, u->height[a], k * NU, (k + 1) * NU);
         }
         for (int a = 0; k && a < x->count; ++a) {
-            const real *response = whitened_responses + (HORIZON - k) * NU * NX;
+            const real *response = whitened_responses + (HORIZON - k) * NU * STATE_RANK;
             UNROLLED for (int j = 0; j < k * NU; ++j)
-                slope[j] = dot(x->axis[a], response + j * NX, NX);
+                slope[j] = dot(x->axis[a], response + j * STATE_RANK, STATE_RANK);
             add_square(curvature, gradient, slope, x->height[a], 0, k * NU);
         }
     }

@@ -1,5 +1,6 @@
 /* A stage's cost: half the squared distance to a polytope, in coordinates where distance is cost.
  *
+ * A state has STATE_RANK of them: the directions that its weight ignores are left out.
  * While the nearest point stays on one face, the cost is the quadratic of that face's affine hull.
  */
 #ifndef LMPC_VERTEX_STAGE_COST_H
@@ -24,20 +25,20 @@ typedef struct {
 static real worst_goal_facet(const real *point, const real **worst)
 {
 #if GOAL_IS_MIRRORED
-    const real *const half = whitened_goal + WHITENED_GOAL / 2 * (NX + 1), *found = whitened_goal;
-    real at[NX], excess = -VAST;
-    copy(at, point, NX);
-    UNROLLED for (const real *row = whitened_goal; row != half; row += NX + 1) {
-        const real value = magnitude(dot(row, at, NX)) - row[NX];
+    const real *const half = whitened_goal + WHITENED_GOAL / 2 * (STATE_RANK + 1), *found = whitened_goal;
+    real at[STATE_RANK], excess = -VAST;
+    copy(at, point, STATE_RANK);
+    UNROLLED for (const real *row = whitened_goal; row != half; row += STATE_RANK + 1) {
+        const real value = magnitude(dot(row, at, STATE_RANK)) - row[STATE_RANK];
         if (SELDOM(value > excess)) {
             excess = value;
             found = row;
         }
     }
-    *worst = dot(found, at, NX) < 0 ? found + (half - whitened_goal) : found;
+    *worst = dot(found, at, STATE_RANK) < 0 ? found + (half - whitened_goal) : found;
     return excess;
 #else
-    return worst_row(whitened_goal, WHITENED_GOAL, NX, point, worst);
+    return worst_row(whitened_goal, WHITENED_GOAL, STATE_RANK, point, worst);
 #endif
 }
 

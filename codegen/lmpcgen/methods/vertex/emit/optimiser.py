@@ -74,24 +74,7 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
     if has_cells:
         data.reals("input_range", plant.U.bounds(), "the least of each input, then the most")
     data.reals("gain_units", units[:, None] / extent, "a feedback gain per unit of its variable")
-    goal = columns.goal
-    for kind, name, weight, free in (
-        ("state", "goal", plant.Q, goal.states),
-        ("input", "inputs", plant.R, goal.inputs),
-    ):
-        whitening = _whitening(weight, tuning.faintest)
-        data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
-        rows = _whitened(free, whitening)
-        if kind == "state":
-            mirrored = _mirrored(rows)
-            data.define("GOAL_IS_MIRRORED", mirrored is not None, "so half of its rows will do")
-            rows = rows if mirrored is None else mirrored
-        data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
-        data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
-    lags = reversed(range(plant.horizon))
-    responses = np.hstack([np.linalg.matrix_power(plant.A, lag) @ plant.B for lag in lags])
-    responses = (_whitening(plant.Q, tuning.faintest) @ responses).T
-    data.reals("whitened_responses", responses, "of the last state to each input")
+    _add_stage_costs(data, columns, tuning.faintest)
     pairs = np.c_[columns.x, columns.u]
     if plant.n + plant.d > 3:
         few = plant.n + plant.d <= _HULL_DIMENSION
@@ -103,6 +86,28 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
         return True
     add_rows(data, "pair_rows", Hull.of(pairs).facets, "facets of (X, U)")
     return False
+
+
+def _add_stage_costs(data: CData, columns: Columns, faintest: float) -> None:
+    plant, goal = columns.plant, columns.goal
+    of_state, of_input = _whitening(plant.Q, faintest), _whitening(plant.R, faintest)
+    # A weight on a direction that Q ignores, however faint, would bias the small costs near O.
+    weights = np.linalg.eigvalsh(plant.Q)
+    of_state = of_state[-max(int(np.sum(weights > faintest / 2 * weights.max())), 1) :]
+    states, inputs = _whitened(goal.states, of_state), _whitened(goal.inputs, of_input)
+    mirrored = _mirrored(states)
+    data.define("STATE_RANK", len(of_state), "the directions in which a state has a cost")
+    data.define("GOAL_IS_MIRRORED", mirrored is not None, "so half of its rows will do")
+    for kind, name, whitening, rows in (
+        ("state", "goal", of_state, states if mirrored is None else mirrored),
+        ("input", "inputs", of_input, inputs),
+    ):
+        data.reals(f"{kind}_whitening", whitening, f"after which a {kind} costs |offset|^2 / 2")
+        data.define(f"WHITENED_{name.upper()}", len(rows), f"rows around the {kind}s that are free")
+        data.reals(f"whitened_{name}", rows, "(H, h), with |H| = 1")
+    lags = reversed(range(plant.horizon))
+    responses = np.hstack([np.linalg.matrix_power(plant.A, lag) @ plant.B for lag in lags])
+    data.reals("whitened_responses", (of_state @ responses).T, "of the last state to each input")
 
 
 def _smallest_cost(columns: Columns, precision: str) -> float:
@@ -130,6 +135,9 @@ def _mirrored(rows: Array) -> Array | None:
 
 def _whitened(region: Hull, whitening: Array) -> Array:
     """The facets, and caps on a sliver's tips, far past which a tolerance on its facets reaches."""
+    if len(whitening) < len(whitening.T):  # then it is the region's shadow that counts
+        scales = np.linalg.norm(whitening, axis=1)
+        region, whitening = Hull.of(region.vertices @ whitening.T / scales), np.diag(scales)
     H, points = region.facets.H @ np.linalg.inv(whitening), region.vertices @ whitening.T
     _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     caps = axes[sizes > 20 * sizes.min()]
