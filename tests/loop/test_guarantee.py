@@ -35,6 +35,8 @@ def test_no_disturbance_noise_set_point_or_wanted_input_breaks_a_limit(wired, na
                 v = rng.choice([-1, 1], len(problem.readings))
             u, status = getattr(controller, entry)(rig.read(v), *wanted * (entry == "filter"))
             rig.apply(u, w)
+            if entry == "filter" and status == Status.OK:
+                assert np.array_equal(u, wanted[0].astype(np.float32))
             assert status >= Status.OK and rig.is_inside and not controller.disturbance_exceeded()
 
 

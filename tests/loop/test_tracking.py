@@ -79,3 +79,12 @@ def test_the_filter_keeps_the_examples_pid_off_its_end_stop(wired):
     filtered, statuses = drive(PROBLEMS["stage"](), HostController(wired("stage")))
     assert filtered.max() < 0.2 < alone.max()
     assert min(statuses) == Status.OK and statuses.count(Status.OK) > len(statuses) / 2
+
+
+def test_a_harmless_input_passes_the_wiring_bit_for_bit(wired):
+    controller, rig = HostController(wired("stage")), Rig(PROBLEMS["stage"](), [0, 0])
+    for step in range(200):
+        wanted = np.float32([0.3 * np.sin(step / 3)])
+        u, status = controller.filter(rig.read(np.cos(step)), wanted)
+        rig.apply(u, np.sin(step))
+        assert status == Status.OK and u == wanted

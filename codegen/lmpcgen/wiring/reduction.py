@@ -89,11 +89,12 @@ def reword(refusal: NoSolutionError, plain: Problem) -> None:
         index = np.abs(plain.learning.starts - refusal.start).sum(axis=1).argmin()
         start = given.learning.starts[index]
         if not np.allclose(start, refusal.start[: given.n]) or plain.n > given.n:
-            text += f" That is the start {listed(start)}, once the delay has passed, and its input."
+            text += f" Those numbers stand for the start {listed(start)} in the plain problem."
         refusal.start = start
     if refusal.sections:
         refusal.sections = ("state", "input")
-        text += " That counts the sensor's errors and the delay as disturbance."
+        if given.sensor or given.delay:
+            text += " That counts the errors of estimating and predicting as disturbance."
     refusal.args = (text,)
 
 
