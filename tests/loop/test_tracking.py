@@ -2,12 +2,14 @@
 
 import runpy
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 import lmpcgen
 from lmpcgen import HostController, Status
+from lmpcgen.methods.choice import method_of
 from loop.plants import PROBLEMS, STAGE, Rig
 
 # A set-point that can be held, the range of each target, and the steps that a move may take.
@@ -39,6 +41,17 @@ def test_a_constant_disturbance_leaves_no_steady_error(wired, name, side):
     r, span, steps = MOVES[name]
     reached = settled(HostController(wired(name)), PROBLEMS[name](), r, steps, side)
     assert np.abs(reached - r).max() < 5e-4 * span
+
+
+@pytest.mark.parametrize("name", ["stage", "heater", "target"])
+def test_so_it_is_at_the_ends_of_the_range_that_is_printed(wired, name):
+    (ends,), (_, span, steps) = (
+        method_of(wired(name).table).findings()[0]["set_points"],
+        MOVES[name],
+    )
+    for r, side in product(ends, (-1, 1)):
+        reached = settled(HostController(wired(name)), PROBLEMS[name](), [r], 2 * steps, side)
+        assert abs(reached - r) < 2e-3 * span
 
 
 def test_without_offset_free_action_it_leaves_one(tmp_path):

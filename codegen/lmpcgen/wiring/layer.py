@@ -5,6 +5,7 @@ Vectors are in the user's units, less their values at the operating point.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -95,6 +96,14 @@ class Layer:
         return np.asarray(plain.target.C @ tube + given.target.C @ delayed + self._misjudged[0])
 
     @property
+    def offsets(self) -> Array:
+        """[target, least or most]: what is taken off a set-point under a constant w in W."""
+        errors, given = self.errors, self.given
+        e = np.linalg.solve(np.eye(given.n) - errors.kept @ given.A, errors.kept)
+        rows = self.offset_gain @ errors.C @ (given.A @ e + np.eye(given.n))
+        return np.asarray(np.c_[-given.W.support(-rows), given.W.support(rows)])
+
+    @property
     def sees_offset(self) -> bool:
         """Whether the sensor shows all that a constant disturbance does to the targets."""
         return self._misjudged[1]
@@ -147,3 +156,22 @@ def layer_of(table: Table) -> Layer | None:
         ranges = Ranges(plain, table.scale, table.input_scale)
         return Layer(plain, table.K, Errors(ranges, np.eye(plain.n), table.scale))
     return None
+
+
+def held_set_points(table: Table, calm: Array) -> tuple[dict[str, Any], list[str]]:
+    """Facts and lines, from each target's range of equilibria [target, lower or upper].
+
+    Offset-free action needs room to aim beside the set-point.
+    """
+    target, layer = table.problem.target, layer_of(table)
+    assert target is not None
+    held = calm + layer.offsets[:, ::-1] if layer and layer.is_offset_free else calm
+    lines = []
+    for signal, sure, wide in zip(target.signals, held, calm, strict=True):
+        always, undisturbed = (f"{a:.4g} to {b:.4g} {signal.unit}".strip() for a, b in (sure, wide))
+        if sure[0] > sure[1]:
+            always = f"{undisturbed} undisturbed, but none under every constant disturbance"
+        elif always != undisturbed:
+            always += f" under any constant disturbance ({undisturbed} under none)"
+        lines.append(f"set-points of {signal.name} that can be held: {always}")
+    return {"set_points": held.tolist(), "undisturbed_set_points": calm.tolist()}, lines

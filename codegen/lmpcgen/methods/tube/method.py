@@ -29,6 +29,7 @@ from lmpcgen.methods.tube.rows import with_few_rows
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded
 from lmpcgen.table.model import Table
+from lmpcgen.wiring.layer import held_set_points
 
 if TYPE_CHECKING:
     from lmpcgen.crosscheck.comparison import Comparison
@@ -81,10 +82,8 @@ class TubeMethod(Method):
             facts["unknowns"], lines = len(self.plans), said + lines
         if target := self.table.problem.target:
             ranges = (setpoints.holdable(self._control) + target.C @ self.table.problem.x_op).T
-            facts["set_points"] = ranges.tolist()
-            for signal, (lower, upper) in zip(target.signals, ranges, strict=True):
-                span = f"{lower:.4g} to {upper:.4g} {signal.unit}".strip()
-                lines.append(f"set-points of {signal.name} that can be held: {span}")
+            held, said = held_set_points(self.table, ranges)
+            facts, lines = facts | held, lines + said
         return facts, lines
 
     def cost_to_go(self, y: Array) -> Array:
