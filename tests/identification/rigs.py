@@ -36,13 +36,6 @@ class Rig:
             self.queue = [u] * self.delay
             self.x = np.linalg.lstsq(np.eye(n) - self.A, self.B @ (u + self.constant), 1e-9)[0]
 
-    def rest_at(self, output, seed):
-        (n, m), p = self.B.shape, len(self.C)
-        balance = np.block([[self.A - np.eye(n), self.B], [self.C, np.zeros((p, m))]])
-        point = np.linalg.solve(balance, np.r_[np.zeros(n), output - self.zero])
-        self.start(seed, point[n:] - self.constant)
-        self.x = point[:n]
-
     @property
     def output(self):
         return self.C @ self.x + self.zero

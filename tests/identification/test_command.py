@@ -58,7 +58,7 @@ def test_a_wrong_column_is_named(cli, log, inputs, outputs, message):
 
 @pytest.mark.parametrize("name", RIGS)
 def test_the_controller_keeps_the_true_plant_within_its_limits(name, tmp_path):
-    """From rest, a third of the way to a limit: to the goal, then at set-points out of reach."""
+    """From where the log began: to the goal, then to set-points out of reach."""
     rig = RIGS[name]
     problem, p = (
         lmpcgen.identify((*rig.log(), rig.period * np.arange(rig.samples))).problem,
@@ -67,7 +67,7 @@ def test_the_controller_keeps_the_true_plant_within_its_limits(name, tmp_path):
     host = lmpcgen.HostController(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path))
     lower, upper = (side[:p] for side in problem.X.bounds())
     goal, statuses, ends = problem.x_op[:p], [], []
-    rig.rest_at((2 * goal + lower) / 3, seed=1)
+    rig.start(seed=1)
     for target in (goal, 2 * upper - lower, 2 * lower - upper):
         host.set_target(target)
         for _ in range(round(600 * rig.period / problem.dt)):
@@ -79,3 +79,4 @@ def test_the_controller_keeps_the_true_plant_within_its_limits(name, tmp_path):
         ends.append((rig.output - goal) / (upper - lower))
     assert min(statuses) >= 0
     assert np.abs(ends[0]).max() < 0.02
+    assert (ends[1] - ends[2]).max() > 0.35
