@@ -59,6 +59,24 @@ def small_tube(learned):
     return lmpcgen.learn(replace(problem, dt=1e-5, learning=schedule), jobs=1)
 
 
+def test_a_tube_gives_up_rows_before_its_last_unit_of_budget(generated, learned, tmp_path):
+    """With no budget, it could not recover from a kick."""
+    free = generated("cartpole")
+    clock = clock_of(free, free.work.step.at(1) - 10)
+    library = lmpcgen.generate(learned("cartpole"), tmp_path, clock=clock)
+    assert library.budget >= 1
+    assert library.work.step.at(library.budget) <= limit(library)
+    assert "Cut from" in " ".join(library.notes)
+
+
+def test_a_vertex_table_gives_up_its_optimiser_and_no_column(learned, tmp_path):
+    table = learned("scalar")
+    table = replace(table, problem=replace(table.problem, dt=3e-6))
+    library = lmpcgen.generate(table, tmp_path, clock=168)
+    assert (library.policy, library.table.columns) == ("safe", table.columns)
+    assert library.work.step.at(None) <= 336
+
+
 def test_nothing_fits_and_each_remedy_works(small_tube, cli, tmp_path):
     lmpcgen.save_table(small_tube, "table.npz")
     refused = cli("generate", "table.npz", "-o", "out", "--clock", "2")
@@ -70,7 +88,6 @@ def test_nothing_fits_and_each_remedy_works(small_tube, cli, tmp_path):
         assert cli("generate", "table.npz", "-o", "out", "--clock", clock).code == 0
         library = lmpcgen.open_library("out")
         assert library.work.step.at(library.budget) <= limit(library)
-        assert library.policy == "safe"
 
 
 @pytest.mark.parametrize(

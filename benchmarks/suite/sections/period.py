@@ -11,7 +11,7 @@ from suite.page import table
 from suite.store import Store
 
 TITLE = "Meeting the period"
-CLOCK, EPISODES = 168, 240
+CLOCK, EPISODES = 168, 120
 PLANTS = (
     "buck",
     "pmsm",

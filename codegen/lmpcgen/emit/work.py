@@ -46,7 +46,9 @@ def work_limits(library: Library) -> list[tuple[str, int, str]]:
         return []
     step = "at most, in a step after the start: Cortex-M4F, GCC, -O2"
     if library.budget is not None:
-        step += f". With a budget b, {work.step.base + work.step.setup} + {work.step.per_unit} b"
+        step += (
+            f". With a budget b > 0, {work.step.base + work.step.setup} + {work.step.per_unit} b"
+        )
     return [
         ("STEP_INSTRUCTIONS", work.step.at(library.budget), step),
         ("START_INSTRUCTIONS", work.start.at(library.budget), "likewise, in the start"),

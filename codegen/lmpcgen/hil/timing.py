@@ -82,4 +82,4 @@ def _safe_policy_fits(library: Library, instructions: int) -> bool:
     plant = plant_of(table, binary=True)
     emission = method_of(table).emit(plant, options, plant_data(table, plant, options))
     work = library_work(emission, options)
-    return work is not None and work.step.base <= instructions
+    return work is not None and work.step.at(1) <= instructions

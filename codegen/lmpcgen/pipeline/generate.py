@@ -89,7 +89,8 @@ def generate(
     if flash_budget is not None:
         columns = _fit_flash(lambda count: draft(policy, count, budget), columns, flash_budget)
     if clock is not None and (dt := full.problem.dt):
-        library, files = fit_period(draft, Period(dt, float(clock)), policy, columns, budget)
+        period = Period(dt, float(clock), full.problem.target is not None)
+        library, files = fit_period(draft, period, policy, columns, budget)
     else:
         library, files = draft(policy, columns, budget)
     if flash_budget is not None:

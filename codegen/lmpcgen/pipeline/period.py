@@ -4,6 +4,7 @@ import numbers
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from lmpcgen.control.simulation import Policy
@@ -51,6 +52,7 @@ def check_clock(clock: object, problem: Problem, options: Options) -> None:
 class Period:
     seconds: float
     clock: float  # in MHz
+    follows_target: bool
 
     @property
     def instructions(self) -> int:
@@ -68,22 +70,18 @@ def fit_period(
 ) -> Draft:
     """Give up as little as will do: some of the budget, then the optimiser, then columns."""
     asked = chosen = draft(policy, columns, budget)
-    policy, budget = asked[0].policy, asked[0].budget
-    allowed = _work(asked).step.largest_budget(period.instructions, budget or 0)
-    changes = []
-    if allowed != (budget or 0):
-        if not allowed and policy == "lmpc":
-            policy, chosen = "safe", draft("safe", columns, None)
-            changes.append("the safe policy alone")
-        if _work(chosen).step.base > period.instructions:
-            columns = _fewer_columns(lambda count: draft("safe", count, None), period, columns)
-            chosen = draft("safe", columns, None)
-            changes.append(f"{columns:,} columns")
-        if (usual := chosen[0].budget) is not None:
-            wanted = usual if budget is None else budget
+    policy, wanted, changes = asked[0].policy, asked[0].budget, []
+    if _work(asked).step.at(wanted) > period.instructions:
+        kept = columns
+        if _work(asked).step.at(1) > period.instructions:
+            policy, kept = _lesser(draft, period, asked[0], columns)
+            changes += ["the safe policy alone"] * (policy != asked[0].policy)
+            changes += [f"{kept:,} columns"] * (kept < columns)
+        chosen = draft(policy, kept, None)
+        if wanted is not None and chosen[0].budget is not None:
             allowed = _work(chosen).step.largest_budget(period.instructions, wanted)
-            chosen = draft(policy, columns, allowed)
-            changes.append(f"a budget of {allowed:,}, down from {wanted:,}")
+            chosen = draft(policy, kept, allowed)
+            changes += [f"a budget of {allowed:,}, down from {wanted:,}"] * (allowed != wanted)
     library, files = chosen
     note = f"{period}, and a step takes at most {_work(chosen).step.at(library.budget):,}"
     extra: float | None = 0.0
@@ -104,17 +102,28 @@ def _work(draft: Draft) -> WorkBound:
     return draft[0].work
 
 
-def _fewer_columns(draft: Callable[[int], Draft], period: Period, most: int) -> int:
-    def least_work(columns: int) -> int:
-        return _work(draft(columns)).step.base
+def _lesser(draft: Drafter, period: Period, asked: Library, most: int) -> tuple[Policy, int]:
+    """The policy and the columns, when not even one unit of the budget fits.
 
-    columns, least = columns_that_fit(least_work, most, period.instructions)
-    if least <= period.instructions:
-        return columns
-    whole, cut = (rounded_up(clock_for(w, period.seconds)) for w in (least_work(most), least))
+    A safe policy that has a budget needs it to recover from a kick, and to follow a set-point.
+    So there, columns go before the last unit does.
+    """
+
+    def least_work(policy: Policy, budget: int, columns: int) -> int:
+        return _work(draft(policy, columns, None)).step.at(budget)
+
+    tries: list[tuple[Policy, int]] = [("safe", 0)]
+    if asked.budget and draft("safe", most, None)[0].budget is not None:
+        tries = [(asked.policy, 1), *(() if period.follows_target else tries)]
+    for policy, budget in tries:
+        measure = partial(least_work, policy, budget)
+        columns, least = columns_that_fit(measure, most, period.instructions)
+        if least <= period.instructions:
+            return policy, columns
+    whole, cut = (rounded_up(clock_for(w, period.seconds)) for w in (measure(most), least))
     smaller = f", or of {cut:g} MHz with the smallest table" if cut < whole else ""
     raise PeriodError(
-        f"clock: {period}, and even the safe policy may take {min(least, least_work(most)):,}. "
+        f"clock: {period}, and even the simplest step may take {min(least, measure(most)):,}. "
         f"Nothing was written. Use a clock of {whole:g} MHz{smaller}. Or leave the clock out, and "
         "measure with `lmpcgen hil`: most steps take far less than this bound."
     )

@@ -34,7 +34,8 @@ def tube_work(data: CData) -> WorkBound:
     # The carry test runs for the goal, for the plan, and for the fallback.
     looks = 3 * (plan.is_carried + sizes["NR"] * (3 + TEST + TURN))
     looks += sizes["NR"] * (10 + 4 * TEST + TURN)  # offset-free action may aim anew in a step
-    step = Bound(looks + find_plan + plan.follow, per_unit=unit, most_units=most)
+    # After the last unit, the listed rows are not looked at again.
+    step = Bound(looks + find_plan + plan.follow, -plan.none_still_broken, unit, most)
     return WorkBound(step, step, Bound(find_plan + most * unit))
 
 
@@ -132,14 +133,15 @@ class _Solver:
     @property
     def _projection(self) -> int:
         """Of a vector in registers: its product with a row, and then that row added to it."""
-        return self.p * (2 * _term(2 * self.p) - 1) + TEST + TURN
+        loads = 1 if 2 * self.p <= _REGISTERS else 2 if self.p <= _REGISTERS else 5
+        return self.p * (2 + loads) + TEST + TURN
 
     def _split(self, active: int) -> int:
         one_pass = active * (self._projection + 4) + self.p * _term(self.p) + 2 * TEST
         return 2 * CALL + 4 * self.p * MOVE + _PASSES * one_pass
 
     def _refine(self, active: int) -> int:
-        return 2 * CALL + 2 * self.p * MOVE + active * (self._projection + self.p + 16)
+        return 2 * CALL + 2 * self.p * MOVE + active * (self._projection + min(self.p, 12) + 10)
 
     def _rates(self, active: int) -> int:
         return CALL + self.p * (MOVE + 2) + active * (6 + (active - 1) * _term(self.p) // 2)
@@ -149,4 +151,4 @@ class _Solver:
         left = active - 1
         turning = left * (4 * CALL + (self.p + 1) * _ROTATION)
         triangle = left * (left - 1) // 2 * (_ROTATION + MOVE + 2 * TURN)
-        return 3 * CALL + turning + triangle + active * ((self.p + 3) * MOVE + 3 * TURN)
+        return 3 * CALL + turning + triangle + active * ((self.p + 3) * MOVE + 2 * TURN)
