@@ -50,18 +50,20 @@ static int search_line(ftocp *problem)
     return 1;
 }
 
-/* Whether the model's cost is a bound from below, and the iterate's own is within tolerance of it. */
+/* Whether the iterate's cost is within tolerance of a bound from below: the model's, or else 0. */
 ALWAYS_INLINE int model_holds(const ftocp *problem, face_outcome faces, real cost)
 {
-    if (faces != NEW_FACE) return faces == SAME_FACE;
-    return stage_costs(problem) + problem->bound - cost <= problem->cost_tolerance;
+    const real least = faces & WEIGHT_WAS_NEGATIVE ? 0 : cost;
+    return faces == SAME_FACE ||
+           stage_costs(problem) + problem->bound - least <= problem->cost_tolerance;
 }
 
 /* Whether the iterate gains too little of what the model promised, from a feasible origin. */
 ALWAYS_INLINE int disappoints(const ftocp *problem, real promised)
 {
-    const real before = problem->origin_cost + problem->origin_bound;
-    return 4 * (before - stage_costs(problem) - problem->bound) < before - promised;
+    const real gain = problem->origin_cost + problem->origin_bound - promised;
+    const real shortfall = stage_costs(problem) + problem->bound - promised;
+    return shortfall > problem->cost_tolerance && 4 * shortfall > 3 * gain;
 }
 
 /* Rounding broke a row, or has the search going in circles. Returns 0 once it is hopeless. */
