@@ -15,7 +15,12 @@ from certificate.editing import refused, tables_file
 from certificate.random_plants import random_options, random_problem
 
 PACKAGE = Path(lmpcgen.__file__).parent
-CLAIMS = ["files", "constants", "inputs", "columns", "successors", "goal", "plans", "descent"]
+OWN_CLAIMS = {"vertex": ["columns", "successors", "goal", "plans"], "tube": ["carry", "plans"]}
+
+
+def claims_of(library):
+    own = OWN_CLAIMS[library.table.method] + ["filter"] * (library.backend == "native")
+    return ["files", "constants", "inputs", *own, "descent"]
 
 
 @pytest.mark.parametrize(
@@ -36,14 +41,16 @@ def test_the_examples_are_certified(generated, example, options):
     at_generation = library.results()["certify"]
     result = lmpcgen.certify(library.path)
     assert result.passed, result.summary()
-    assert [claim.name for claim in result.claims] == CLAIMS
+    assert [claim.name for claim in result.claims] == claims_of(library)
     assert json.loads(json.dumps(result.as_dict())) == at_generation
 
 
 def test_a_vertex_library_without_an_optimiser_has_no_plans_to_prove(generated):
-    result = lmpcgen.certify(generated("mayne", policy="safe"))
+    result = lmpcgen.certify(library := generated("mayne", policy="safe"))
     assert result.passed
-    assert [claim.name for claim in result.claims] == [name for name in CLAIMS if name != "plans"]
+    assert [claim.name for claim in result.claims] == [
+        c for c in claims_of(library) if c != "plans"
+    ]
 
 
 @pytest.mark.parametrize("seed", [0, 1, 3, 5, 10, 46, 56])

@@ -54,7 +54,7 @@ def add(amount):
         ("tube", "plant_B", 1, by(1.001), "carry"),
         ("tube", "carry_upper", 3, by(1.1), "plans"),
         ("tube", "carry_lower", 3, by(0.999), "carry"),
-        ("tube", "state_upper", 2, by(1.5), "plans"),
+        ("tube", "state_upper", 2, by(1.5), "carry"),
         ("tube", "PLAN_SIZE", 0, by(100), "plans"),
         ("tube", "plan_change", -6, by(1.001), "constants"),
     ],

@@ -106,9 +106,11 @@ def with_tampering(library, statement):
 @pytest.mark.parametrize("kind", ["one-state", "tube"])
 def test_an_optimiser_that_always_gives_up_fails_although_it_is_safe(library_of, kind, tmp_path):
     library = copy_of(library_of(kind), tmp_path)
-    with_tampering(library, "((solved) = 0)")
-    assert failed(library) >= {"full step"} and not failed(library) & {"constraints", "constants"}
-    assert kind == "tube" or failed(library) == {"full step", "closed loop"}
+    if kind == "tube":  # it has nothing to fall back on without a first plan
+        with_tampering(library, "((solved) = state->phase == PLANLESS)")
+    else:
+        with_tampering(library, "((solved) = 0)")
+    assert failed(library) == {"closed loop"} | (set() if kind == "tube" else {"full step"})
 
 
 def test_a_safe_policy_lp_that_never_solves_fails_although_the_lookup_stands_in(

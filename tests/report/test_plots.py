@@ -11,7 +11,7 @@ import lmpcgen
 from lmpcgen import plots
 from lmpcgen.control.simulation import Run, Status
 from lmpcgen.geometry.halfspaces import Halfspaces
-from lmpcgen.methods.starts import sample_states
+from lmpcgen.methods.tube.stored import learned_in
 from lmpcgen.plots.regions import cut, safe_shadow
 
 
@@ -57,9 +57,12 @@ def test_a_slanted_constraint_is_drawn_where_it_lies(learned, ax):
 def test_a_tubes_shadow_has_the_sets_extent(learned):
     table, states = learned("masses"), [0, 3]
     shadow = safe_shadow(table, states)
-    corners = sample_states(table, 400, np.random.default_rng(0), "vertices")[:, states]
+    region = learned_in(table).plans.region
+    rows, limits = np.r_[region.rows, -region.rows], np.r_[region.upper, -region.lower]
+    on_states = table.scale[states, None] * np.eye(rows.shape[1])[states]
     for direction in np.random.default_rng(0).normal(size=(10, 2)):
-        assert (shadow @ direction).max() == pytest.approx((corners @ direction).max(), rel=0.02)
+        most = -linprog(-direction @ on_states, rows, limits, bounds=(None, None)).fun
+        assert (shadow @ direction).max() == pytest.approx(most, rel=0.02)
 
 
 @pytest.mark.parametrize("example", ["paper_enlarge", "third_order"])

@@ -132,9 +132,9 @@ def plan_backwards(learner: Learner, states: Array, label: str) -> Indices:
     visited, refused = set(), []
     for k in track(range(len(scaled))[::-1], f"planning from {label}", len(scaled)):
         x, cell = scaled[k], cells[k].tobytes()
-        if cell in visited and learner.contains(x):
+        if k and cell in visited and learner.contains(x):
             continue
-        if learner.store_plan(x) or learner.contains(x):
+        if learner.store_plan(x, k == 0) or learner.contains(x):
             visited.add(cell)
         else:
             refused.append(k)

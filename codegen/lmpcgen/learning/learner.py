@@ -48,8 +48,8 @@ class Learner(Protocol):
     def grow(self, rng: np.random.Generator, jobs: int | None) -> bool:
         """One round of enlargement in directions of its own. False once growth has stalled."""
 
-    def store_plan(self, x: Array) -> bool:
-        """Plan robustly from x and store that plan. False, with nothing stored, if none exists."""
+    def store_plan(self, x: Array, is_start: bool = False) -> bool:
+        """Plan robustly from a run's x, and store that. False, with nothing stored, if it fails."""
 
     def reach(self) -> float | None:
         """The domain's, as a mean share of a long-horizon program's. None if it is not measured."""

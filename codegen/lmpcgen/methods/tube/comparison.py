@@ -77,7 +77,10 @@ class TubeComparison(Comparison):
             expected = self._plans.inputs(z) * self._input_unit
             self.require_input(case, v, expected, self._input_slack, "the plan's")
         if kind in (_CARRIED, _UNBETTERED) and before is not None:
-            miss = float(np.linalg.norm(theta - self._plans.advanced(np.r_[y, before])[len(y) :]))
+            due = self._plans.advanced(np.r_[y, before])[len(y) :]
+            miss = float(np.linalg.norm(theta - due))
+            if kind == _CARRIED and status == Status.OK:
+                tally.add(self._cost_gap(z, np.r_[z[: len(y)], due]), str(case))
             allowed = self._accuracy * (self._plans.step_error + 8) * self._plans.size
             self.constraints.require(miss <= allowed, f"{case}: the plan did not go on as M theta")
         if kind == _NEW:
@@ -93,6 +96,11 @@ class TubeComparison(Comparison):
             tally.add(excess and (excess if kind == _NEW else max(excess, 0.0)), str(case))
 
     judge_safe_input = judge_lmpc
+
+    def _cost_gap(self, z: Array, due: Array) -> float:
+        P = self._plans.cost_matrix
+        cost, right = (float(each[: len(P)] @ P @ each[: len(P)]) for each in (z, due))
+        return (cost - right) / max(right, self.floor)
 
     def _excess_cost(self, z: Array, aim: Array, best: float) -> float | None:
         plans, (pair, s) = self._plans, np.split(z, [len(z) - len(aim)])

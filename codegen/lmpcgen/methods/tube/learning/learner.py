@@ -69,16 +69,15 @@ class TubeLearner:
         return Outcome(start, cost_to_go(self._plans, start), note)
 
     def run(self, start: Array) -> Outcome:
-        """More weight on this run, and one more unknown if that pays."""
+        """More weight on this run, and more unknowns if that pays."""
         if not self.contains(start):
             return self.first_run(start)
         plans, lessons = self._plans, self._learned.lessons.joined(start[None], Role.KEPT)
         lessons = replace(lessons, weights=lessons.weights * (1 + 2 * lessons.at(start[None])))
         search, cost = Search(self._teacher, self._learned, self._tasks, True), plans.cost(start)
-        options = [(len(plans), _SAVING)]
-        if len(plans) < max(self.plant.n, 2 * self.plant.d + 2):
-            options.append((len(plans) + 1, _SAVING_PER_UNKNOWN))
-        for unknowns, saving in options:
+        most = min(len(plans) + 2, max(self.plant.n, 2 * self.plant.d + 2))
+        for unknowns in range(len(plans), max(most, len(plans)) + 1):
+            saving = _SAVING if unknowns == len(plans) else _SAVING_PER_UNKNOWN
             if search.fitted(lessons, unknowns, plans.slack).cost(start) < (1 - saving) * cost:
                 found = search.best(lessons, unknowns, plans.slack, lambda fit: -fit.rises.sum())
                 if found and found.plans.cost(start) < (1 - saving) * cost:
@@ -110,12 +109,15 @@ class TubeLearner:
                 return len(found.plans) > len(before.plans)  # else the runs have no more to teach
         return False
 
-    def store_plan(self, x: Array) -> bool:
+    def store_plan(self, x: Array, is_start: bool = False) -> bool:
         if not (np.abs(x) <= 1).all() or self.plant.X.excess(x) > 0:
             return False
         # The states before it in the run lie farther out, as a rule.
         beyond = self._tasks[:0] if self.contains(x) else self._pulled_in(1.1 * x[None])
-        return self._serve(on_grid(x[None]), beyond, self._teacher, weight=0.0)
+        served = self._serve(on_grid(x[None]), beyond, self._teacher, weight=0.0)
+        if served and is_start and np.any(self._plans.plan(x)):  # else no plan could be cheaper
+            self.run(on_grid(x))
+        return served
 
     def reach(self) -> float:
         return mean_share(learned_in(self.table()).plans)

@@ -117,8 +117,8 @@ class Search:
         """The present plans as they are, and beside them new ones for what they do not serve."""
         old = self._now.plans
         if unknowns >= len(old) + max(2, len(old) // 2):
-            unserved = [old.plan(state) is None for state in lessons.states]
-            new = self.fitted(lessons[np.array(unserved)], unknowns - len(old), slack)
+            unserved = np.array([old.plan(state) is None for state in lessons.states])
+            new = self.fitted(lessons[unserved | ~unserved.any()], unknowns - len(old), slack)
             both = Plans.of(old.loop, np.c_[old.C, new.C], block_diag(old.M, new.M), slack)
             if self._loses_nothing(fit := self._judged(both, lessons)):
                 yield fit

@@ -106,7 +106,7 @@ class VertexLearner:
         self._columns = refined(self._columns, self._engine, rng, jobs)
         return growing
 
-    def store_plan(self, x: Array) -> bool:
+    def store_plan(self, x: Array, is_start: bool = False) -> bool:
         if self._columns.goal.contains(x):
             return True
         if not self._columns.plant.guarded.X.excess(x) <= 0:
