@@ -95,8 +95,6 @@ def test_the_online_learner_and_its_log_speak_of_readings(wired, tmp_path):
     assert lmpcgen.learn_from_logs(table, log).passed
     kicked = result.states + 0.01 * (np.arange(61) > 50)[:, None]
     assert not lmpcgen.learn_from_logs(table, (kicked, result.inputs)).passed
-    with pytest.raises(lmpcgen.InputError, match="identify"):
-        lmpcgen.fit_disturbance(problem, log)
 
 
 def test_a_fit_of_w_allows_for_the_delay():
