@@ -50,10 +50,19 @@ def assert_safe(run):
     assert set(run.statuses) <= {Status.OK, Status.FALLBACK}
 
 
-def assert_told(table, run, schedule):
+def is_best_anyway(library, run, schedule, k):
+    """A tube keeps its carried plan if no new one is cheaper, and then uses no answer."""
+    twin = Saboteur(library, lambda j: HEALTHY if j == k else schedule(j))
+    twin.start(run.states[0])
+    inputs = [twin.step(x)[0] for x in run.states[: k + 1]]
+    return library.table.method == "tube" and np.array_equal(inputs[-1], run.inputs[k])
+
+
+def assert_told(library, run, schedule):
     for k, status in enumerate(run.statuses):
-        if schedule(k) != HEALTHY:
-            assert status == Status.FALLBACK or needs_no_optimiser(table, run.states[k], k)
+        if schedule(k) != HEALTHY and status != Status.FALLBACK:
+            idle = needs_no_optimiser(library.table, run.states[k], k)
+            assert idle or is_best_anyway(library, run, schedule, k)
 
 
 @every_optimiser
@@ -66,7 +75,7 @@ def test_a_breakdown_at_any_step_for_any_time_falls_back(library_of, kind):
         schedule = during(*span, breakdown)
         run = harsh_run(Saboteur(library, schedule), start, effort(library, 12, 6), seed)
         assert_safe(run)
-        assert_told(library.table, run, schedule)
+        assert_told(library, run, schedule)
         fallbacks += run.statuses.count(Status.FALLBACK)
     assert fallbacks >= len(starts) / 2
 
@@ -90,7 +99,7 @@ def test_a_breakdown_beyond_the_safe_set_resumes_the_last_plan(library_of, kind)
         schedule = during(*span, BREAKDOWNS[seed % 7 % len(BREAKDOWNS)])
         run = harsh_run(Saboteur(library, schedule), start, effort(library, 10, 5), seed)
         assert_safe(run)
-        assert_told(library.table, run, schedule)
+        assert_told(library, run, schedule)
         resumed += cold(judge, run.states[span[0]], "safe_policy")[1] == Status.OUTSIDE
     assert resumed, "no breakdown happened outside the safe set"
 

@@ -12,7 +12,8 @@ from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import reference_controller
 
 STEPS = 400
-NAMES = sorted({path.stem for path in EXAMPLES.glob("*.toml")} - {"template"})
+# The LQR saves `furuta` from no state outside its domain, and tests/loop kicks the wired `stage`.
+NAMES = sorted({path.stem for path in EXAMPLES.glob("*.toml")} - {"template", "furuta", "stage"})
 
 
 class ClampedLqr:
