@@ -70,11 +70,13 @@ static int write_worst_row(policy_state *state, const real *radii, const active_
     return broken;
 }
 
-ALWAYS_INLINE int offer_plan(policy_state *state, const real *radii, real *y)
+ALWAYS_INLINE int offer_plan(policy_state *state, const real *radii, const real *y)
 {
+    real answer[VARIABLES];
     int solved = 1;
-    TAMPER_WITH(y, VARIABLES, solved);
-    return solved ? adopt_plan(state, radii, y) : -1;
+    long_copy(VARIABLES, answer, y);
+    TAMPER_WITH(answer, VARIABLES, solved);
+    return solved ? adopt_plan(state, radii, answer) : -1;
 }
 
 /* A carried plan may use the rows' slack, and so be cheaper than any new one. It is then kept, or

@@ -82,7 +82,7 @@ class _Plan:
     @property
     def adopt(self) -> int:
         screen, listing = 2 + TEST, 4
-        keep = 2 * CALL + self.p * (3 * MOVE + TURN + TEST)  # and to see if it moves
+        keep = 2 * CALL + self.p * (4 * MOVE + TURN + TEST)  # and to see if it moves
         return CALL + self.rows * (screen + self._row + listing) + keep
 
     @property
