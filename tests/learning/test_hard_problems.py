@@ -60,6 +60,7 @@ SOLVED = {
     "long horizon": {"horizon": 8, "iterations": 1},
     "far operating point": {
         "goal_state": [1e5, 0], "state": ([99990, -10], [100010, 10]), "starts": [[100005, 0]],
+        "method": "vertex",  # the tube would be chosen, since it can stay in float32
     },
 }  # fmt: skip
 
