@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from lmpcgen.errors import InputError, LmpcgenError
+from lmpcgen.learning.working_box import needs_float64
 from lmpcgen.library.folder import Library
 from lmpcgen.methods.choice import method_of
 from lmpcgen.methods.queries import thin
@@ -40,7 +41,8 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
         most = _allowed(table, method.size_for_solver)
     policy: Literal["lmpc", "safe"] = "lmpc"
     columns, notes = most, list[str]()
-    clock = BOARDS["stm32f405"].clock if backend == "native" and table.problem.dt else None
+    has_bound = backend == "native" and not needs_float64(table)
+    clock = BOARDS["stm32f405"].clock if has_bound and table.problem.dt else None
     while True:
         library, stage = None, "generate"
         try:
