@@ -2,11 +2,9 @@
 #ifndef LMPC_TUBE_FILTER_H
 #define LMPC_TUBE_FILTER_H
 
-#include "native.h"
+#include "planning.h"
 
 #define FILTER_HALVINGS 4
-
-static plan_quality planned_input(policy_state *state, const real *x, uint32_t budget, real *u);
 
 /* Adopts such a plan, and carries it to the next sample. If there is none, the old one stays. */
 static int leads_to_plan(policy_state *state, const real *x, real *u, uint32_t *budget)

@@ -107,7 +107,8 @@ def emit_tube(
 
         emission.programs, emission.budget = [plan_program(plans, plant)], 1
         headers.append("tube/cvxpygen.h")
-    headers += ["tube/filter.h"] * (options.backend == "native") + ["tube/policy.h"]
+    filtering = ["tube/filter.h"] * (options.backend == "native")
+    headers += ["tube/planning.h", *filtering, "tube/policy.h"]
     return emission
 
 
