@@ -46,9 +46,9 @@ def test_so_does_every_file_of_the_solvers(library_of, kind):
         assert complaints(library, source, "-fsyntax-only") == (0, "")
 
 
-@pytest.mark.parametrize("kind", [*KINDS, "wired"])
-def test_each_runtime_header_compiles_alone(library_of, generated, kind, tmp_path):
-    library = generated("stage") if kind == "wired" else library_of(kind)
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_runtime_header_compiles_alone(library_of, kind, tmp_path):
+    library = library_of(kind)
     headers = sorted((library.source_folder / "lmpc").rglob("*.h"))
     listed = (library.source_folder / f"{library.name}.c").read_text()
     assert len(headers) > 5
@@ -64,6 +64,7 @@ def test_those_kinds_use_every_runtime_header(library_of, generated):
     def names(folder):
         return {path.relative_to(folder) for path in folder.rglob("*.h")}
 
+    # The wired layer calls into NAME.c, so tests/loop compiles its headers with that.
     libraries = [generated("stage"), *map(library_of, KINDS)]
     used = set().union(*(names(library.source_folder / "lmpc") for library in libraries))
     assert names(shipped("templates") / "runtime") <= used
