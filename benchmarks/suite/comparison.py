@@ -67,7 +67,7 @@ class Comparison:
         return Entrant(label, reach.library_reach(library, self.rays), run)
 
     def safe_policy(self) -> Entrant:
-        """In firmware that links the whole library."""
+        """In the usual HIL firmware."""
 
         def run(starts: Array) -> Loops:
             return self._close(open_target(self.library, BOARD, entry="safe_policy"), starts)

@@ -147,7 +147,7 @@ def test_a_tube_optimiser_that_aims_far_inside_its_rows_fails(library_of, tmp_pa
     [
         ("if (resumed_input(", "if (optimise && resumed_input("),
         ("return optimise || found", "return found"),
-        ("PLAN_OPTIMAL ? GUARANTEED : FELL_BACK", "PLAN_OPTIMAL ? GUARANTEED : GUARANTEED"),
+        ("NO_PLAN ? UNCOVERED : FELL_BACK", "NO_PLAN ? UNCOVERED : GUARANTEED"),
         ("u[i] = dot(recovery_gain", "u[i] = -dot(recovery_gain"),
         ("find_first_plan(&ws->state, x)", "safe_input(&ws->state, x, ws->u)"),
     ],

@@ -45,7 +45,7 @@ def library(generated, tmp_path):
 
 @pytest.mark.parametrize(
     ("example", "options", "pictures"),
-    [("scalar", {}, 6), ("paper_enlarge", {"columns": 64}, 8), ("masses", {}, None)],
+    [("scalar", {}, 7), ("paper_enlarge", {"columns": 64}, 8), ("masses", {}, None)],
 )
 def test_a_fresh_library_has_every_plot_and_names_the_stages_to_run(
     generated, example, options, pictures, tmp_path

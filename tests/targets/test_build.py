@@ -9,7 +9,7 @@ import pytest
 
 import lmpcgen
 from lmpcgen import CheckError, InputError
-from lmpcgen.targets import pio
+from lmpcgen.targets import pio, size
 from lmpcgen.targets.boards import BOARDS, find_board
 from lmpcgen.targets.build import build_sources
 from lmpcgen.targets.project import Sources, project_files
@@ -48,7 +48,9 @@ def test_sizes_agree_with_binutils(built):
     assert (built.flash, built.ram) == (text + data, data + bss)
 
 
-def test_the_library_alone_is_the_image_less_the_link(library, built):
+def test_the_library_alone_is_the_image_less_the_link(library, built, monkeypatch):
+    linked = [function for function in size.FUNCTIONS if function.name != "filter"]
+    monkeypatch.setattr(size, "FUNCTIONS", linked)
     assert 500 < built.flash - library_flash(library.path) < 2000
 
 

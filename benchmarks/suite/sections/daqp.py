@@ -32,7 +32,7 @@ _ALONE = f"""
 The tube method alone. The poles' columns give the reach of plans that are not learned: Laguerre
 functions, with as many unknowns rounded up to a multiple of the inputs, at the LQR's slowest pole
 and at the best of {len(PACES)} in hindsight. The safe policy's worst step follows a start at
-{DEPTH:.0%} of the reach. This flash holds every function, the filter among them. Times are
+{DEPTH:.0%} of the reach. This flash adds `NAME_start` and `NAME_safe_policy`. Times are
 processor seconds, and include the certificate.
 """
 

@@ -56,12 +56,13 @@ def run(problem: Problem | PathLike, folder: PathLike, *, jobs: int | None = Non
     table = learn(problem, output=output, jobs=jobs)
 
     workers = min(effective_n_jobs(jobs or -1), _MOST_WORKERS)
-    sizing = [partial(size_library, table, folder / "native", "native")]
+    home = folder.absolute()  # workers outlast a change of directory
+    sizing = [partial(size_library, table, home / "native", "native")]
     skipped = []
     if reason := tools.without_cvxpygen():
         skipped.append(Sized(notes=(f"cvxpygen was skipped: {reason}",)))
     else:
-        sizing.append(partial(size_library, table, folder / "cvxpygen", "cvxpygen"))
+        sizing.append(partial(size_library, table, home / "cvxpygen", "cvxpygen"))
     sized = _carry_out(sizing, "generate, certify, build", workers) + skipped
     outcomes = _carry_out(list(_tests(sized)), "check, HIL", workers)
 
