@@ -51,7 +51,10 @@ def measure(store: Store) -> Iterator[str]:
         times = seconds(store.seconds(plant.label)), seconds(store.seconds(plant.library))
         alone.append([f"`{name}`", *figures, safe.violations, *times])
     yield from _METHOD.split("\n\n")
-    yield f"The vertex library is that of `paper_enlarge`, the same plant, with {COLUMNS} columns."
+    yield (
+        f"The vertex library is that of `paper_enlarge`, the same plant, with {COLUMNS} columns. "
+        "The tube's learns the paper's task alone, without exploring."
+    )
     yield table(HEADER, beside)
     yield _ALONE
     yield table(

@@ -35,8 +35,9 @@ def measure(store: Store) -> Iterator[str]:
     linked = sorted({name for b in builds for name in (*b.double_helpers, *b.heap, *b.stdio)})
     alone = [library_flash(store.paper(policy).path) for policy in POLICIES]
     yield (
-        f"The LMPC's worst step comes to {milliseconds(lmpc.work.worst)} ms. Without the link "
-        f"the libraries take {alone[0]:,} and {alone[1]:,} B of flash. Double-precision helpers, "
+        f"The LMPC's worst step comes to {milliseconds(lmpc.work.worst)} ms. With the filter and "
+        f"without the link they take {alone[0]:,} and {alone[1]:,} B of flash. "
+        "Double-precision helpers, "
         f"`malloc` and `printf` in the images: {', '.join(linked) or 'none'}. The largest relative "
         "gap to cvxpy's optimal cost that `lmpcgen check` finds is "
         f"{lmpcgen.check(store.paper()).as_dict()['cost_gap']:.1e}."
