@@ -157,5 +157,9 @@ class TubeProof:
             S = c.matrix("plan_centre", p, n) if c.count("HAS_CENTRE") else [[ZERO] * n] * p
             due = fx.fixed_rows(times(-1, s) + one for s, one in zip(S, identity(p), strict=True))
             miss = fx.frobenius(fx.combined(P[n:], -fx.UNIT, due))
-            require(100 * miss <= fx.frobenius(P), "the optimiser does not minimise Q")
+            # The state's own cost can dwarf a plan's, so that is also judged by itself.
+            on_plan, ones = [row[n:] for row in P[n:]], fx.unit_matrix(p)
+            skew = fx.frobenius(fx.combined(on_plan, -fx.UNIT, ones))
+            near = 100 * miss <= fx.frobenius(P) and 20 * skew <= fx.frobenius(ones)
+            require(near, "the optimiser does not minimise Q")
         return f"in squared distances, to within {float(RELATIVE):g} of the stage cost"
