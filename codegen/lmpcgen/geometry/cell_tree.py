@@ -12,6 +12,7 @@ from lmpcgen.support.arrays import Array, Indices
 DEPTH_LIMIT = 24
 _DIRECTIONS, _TRIED = 32, 2  # faces whose normals are weighed for a cut, and those that are cut
 _MOST_CELLS = 1024  # each takes some milliseconds to make
+_FLAT = 1e-14  # a volume
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,8 @@ class CellTree:
 
     planes: Array  # (normal, offset), with |normal| = 1
     children: Indices
-    cells: list[Indices]  # the corners of every simplex that comes within reach of each
+    # For each, the corners of every simplex that comes within reach, the likeliest first.
+    cells: list[Indices]
     depth: int
 
 
@@ -57,9 +59,18 @@ def cell_tree(points: Array, simplices: Indices, reach: float, short: int, total
     return CellTree(
         np.reshape([node.plane for node in nodes], (-1, points.shape[1] + 1)),
         np.array([number[half] for node in nodes for half in node.halves], dtype=np.intp),
-        [leaf.corners for leaf in leaves],
+        [_likeliest_first(points, simplices[leaf.simplices]) for leaf in leaves],
         max(leaf.depth for leaf in leaves),
     )
+
+
+def _likeliest_first(points: Array, simplices: Indices) -> Indices:
+    """Each simplex votes for its corners. A large one counts for somewhat more than a sliver."""
+    volumes = np.abs(np.linalg.det(points[simplices[:, 1:]] - points[simplices[:, :1]]))
+    weights = np.maximum(volumes, _FLAT) ** (0.5 / points.shape[1])
+    corners, voted = np.unique(simplices.ravel(), return_inverse=True)
+    votes = np.bincount(voted, np.repeat(weights, simplices.shape[1]))
+    return corners[np.argsort(-votes, kind="stable")]
 
 
 class _Cutter:

@@ -71,7 +71,7 @@ def _add_cells(data: CData, columns: Columns, tolerance: Tolerances) -> Locator:
 
 
 def simplex_turns(dimension: int) -> int:
-    """A fifth more than the most that were seen. Phase 1, on which safety rests, needs half."""
+    """A sixth more than the most that were seen. Phase 1, on which safety rests, needs half."""
     return (dimension + 1) * (dimension + 4)
 
 
