@@ -6,11 +6,13 @@ static const double *solve_cold(void)
     cpg_set_solver_bisect_iters(20);
     cpg_set_solver_abstol(1e-10); /* costs near the goal set are tiny */
     cpg_set_solver_reltol(1e-10);
-    /* With its own regularisation, a tenth of the solves end short of the optimum unawares. */
-    cpg_set_solver_kkt_static_reg(1e-13);
-    cpg_set_solver_kkt_dynamic_reg(1e-13);
+    cpg_set_solver_kkt_static_reg(REGULARISATION);
+    cpg_set_solver_kkt_dynamic_reg(REGULARISATION);
     cpg_set_solver_iter_ref_iters(3);
     cpg_solve();
+    /* Plans are ranked by cost, and near the goal set the ridge would outweigh what they differ by. */
+    for (QOCOInt k = 0; k < qoco_solver->work->data->n; ++k)
+        CPG_Info.obj_val -= (RIDGE - REGULARISATION) / 2 * qoco_solver->sol->x[k] * qoco_solver->sol->x[k];
     /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
     return CPG_Info.pri_res < 1e-6 ? qoco_solver->sol->x : NULL;
 }
