@@ -3,6 +3,8 @@
 Every function here keeps J_i >= h(x_i, u_i) + Q(A x_i + B u_i), which makes Q a Lyapunov function.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
@@ -22,6 +24,7 @@ CROWDED = {1: 4000, 2: 2000, 3: 300, 4: 200}  # nodes of one predicted step, ove
 SWEEPS = 30
 _SAME_STATE = 1e-11  # a few steps of the grid
 _DISCOUNT = 1 - 1e-12  # too near 1 to change a cost
+_RESOLVED = 1e-13  # of the largest cost: what a hull tells apart at best
 _SETTLED = 1e-4  # a sweep's relative change: what the certificate tolerates
 
 
@@ -105,17 +108,11 @@ def settled(columns: Columns, trusted: int = 0) -> Columns:
 
     The present J is only a guess, except in the first `trusted` columns, where it never rises.
     """
-    goal, size, m = columns.goal, len(columns), len(columns.goal.vertices)
-    stage, successors = goal.stage_cost(columns.x, columns.u), columns.successors
-    stage[:m] = 0.0
+    goal, m, stage = columns.goal, len(columns.goal.vertices), _stage_costs(columns)
     ceiling = 1e4 * max(columns.J.max(), stage.max())
     current = columns
     for _ in range(SWEEPS):
-        corners, weights = current.Q.weights(successors[m:])
-        rows = np.repeat(np.arange(m, size), corners.shape[1])
-        mixing = sparse.csc_matrix((weights.ravel(), (rows, corners.ravel())), shape=(size, size))
-        # The discount keeps the system regular should a guess make some columns circle for ever.
-        J = np.maximum(spsolve(sparse.identity(size, format="csc") - _DISCOUNT * mixing, stage), 0)
+        J = _summed(_mixing(current), stage)
         J[:m] = 0.0
         J[:trusted] = np.minimum(J[:trusted], columns.J[:trusted])
         proper = J.max() <= ceiling
@@ -129,3 +126,37 @@ def settled(columns: Columns, trusted: int = 0) -> Columns:
             "Use more columns, or a margin above 0."
         )
     return current
+
+
+def covered(columns: Columns) -> Columns:
+    """With J raised where the hull's rounding has left it short of h + Q(successor).
+
+    That is a few parts in 1e10 of the largest cost, which near the goal set can be a large share.
+    """
+    mixing, J = _mixing(columns), columns.J
+    short = np.maximum(_stage_costs(columns) + mixing @ J - J, 0.0)
+    if (short <= NOISE * J + _RESOLVED * J.max()).all():
+        return columns
+    rise = _summed(mixing, short)
+    rise[: len(columns.goal.vertices)] = 0.0
+    return replace(columns, J=J + rise) if rise.max() <= NOISE * J.max() else columns
+
+
+def _stage_costs(columns: Columns) -> Array:
+    stage = columns.goal.stage_cost(columns.x, columns.u)
+    stage[: len(columns.goal.vertices)] = 0.0
+    return stage
+
+
+def _mixing(columns: Columns) -> sparse.csc_matrix:
+    """Row i holds the safe policy's weights at column i's successor. The goal's rows are empty."""
+    size, m = len(columns), len(columns.goal.vertices)
+    corners, weights = columns.Q.weights(columns.successors[m:])
+    rows = np.repeat(np.arange(m, size), corners.shape[1])
+    return sparse.csc_matrix((weights.ravel(), (rows, corners.ravel())), shape=(size, size))
+
+
+def _summed(mixing: sparse.csc_matrix, costs: Array) -> Array:
+    """Over all steps to come. The discount keeps the sum finite should some columns circle."""
+    system = sparse.identity(len(costs), format="csc") - _DISCOUNT * mixing
+    return np.asarray(np.maximum(spsolve(system, costs), 0))

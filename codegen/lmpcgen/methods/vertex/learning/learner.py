@@ -10,7 +10,7 @@ from lmpcgen.learning.infeasible import refuse_if_infeasible
 from lmpcgen.learning.learner import Engine, Outcome
 from lmpcgen.learning.refusals import Refusal, describe_start
 from lmpcgen.methods.vertex.columns import Columns, Goal
-from lmpcgen.methods.vertex.learning.cost_to_go import merged, valued
+from lmpcgen.methods.vertex.learning.cost_to_go import covered, merged, valued
 from lmpcgen.methods.vertex.learning.first import tube_seed
 from lmpcgen.methods.vertex.learning.growth import grown, grown_to
 from lmpcgen.methods.vertex.learning.refinement import refined
@@ -49,6 +49,8 @@ class VertexLearner:
     def table(self) -> Table:
         self._flush()
         columns = self._columns
+        if len(columns) > len(columns.goal.vertices):
+            columns = covered(columns)
         return Columns(columns.goal, columns.x, columns.u, snapped(columns.J)).into(self._table)
 
     def contains(self, x: Array) -> bool:
