@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from lmpcgen.support.grid import snapped
 from lmpcgen.table.model import Table
 
 MarginRule = Callable[[Plant], float]
+Shares = Callable[[Setup], Array]  # by state: of a constraint, that rounding takes on its account
 
 FAR = 1000.0  # a bound beyond this many natural units counts as absent
 # Where there is no bound, the box spans so many natural units, and so many times the starts' runs.
@@ -39,9 +41,17 @@ _FLOAT64 = (
 )
 
 
+class Rounding(NamedTuple):
+    """What a method's C needs: a margin, and a share of each limit for each time that u = K x
+    would pass it across the box."""
+
+    margin: MarginRule
+    per_gain: float = 0.0
+
+
 def set_up(problem: Problem) -> Setup:
     """The vertex method's usual box and margin."""
-    return WorkingBox(problem).setup(default_margin)
+    return WorkingBox(problem).setup(Rounding(default_margin))
 
 
 def is_confined(table: Table) -> bool:
@@ -59,17 +69,24 @@ class WorkingBox:
 
     problem: Problem
 
-    def setup(self, rule: MarginRule, *, wider: float = 1.0, thrift: float = 1.0) -> Setup:
+    def setup(self, needs: Rounding, *, wider: float = 1.0, thrift: float = 1.0) -> Setup:
         """`wider` stretches the box where there is no bound. `thrift` scales the margin's share."""
-        scale, is_open = self._widest(wider)
+        rule, (scale, is_open) = needs.margin, self._widest(wider)
         setup, doubles = self._framed(scale, rule, wider), False
         if _margin_shares(setup).sum() > TOO_MUCH * thrift:
             near = self._framed(scale, _in_float64(rule), wider)
             if doubles := near.margin < setup.margin / 4:
                 setup, rule = near, _in_float64(rule)
-        setup = self._trimmed(setup, is_open, FAIR * thrift, rule, wider)
+        trimmed, every = partial(self._trimmed, rule=rule, wider=wider), np.ones_like(is_open)
+        setup = trimmed(setup, _margin_shares, is_open, FAIR * thrift)
         if _margin_shares(setup).sum() > TOO_MUCH * thrift:
-            setup = self._trimmed(setup, np.ones_like(is_open), FAIR * thrift, rule, wider)
+            setup = trimmed(setup, _margin_shares, every, FAIR * thrift)
+        if needs.per_gain and setup.margin:
+            by_gain = partial(_gain_shares, needs.per_gain)
+            confined = is_open | (setup.plant.frame.state < scale)
+            setup = trimmed(setup, by_gain, confined, FAIR * thrift)
+            if by_gain(setup).sum() > thrift:  # it is an estimate, so a bound gives way only then
+                setup = trimmed(setup, by_gain, every, TOO_MUCH * thrift)
         kept = setup.plant.frame.state
         causes = np.where(is_open, "has no bound nearby", "has bounds too wide for float32")
         notes = tuple(
@@ -80,10 +97,10 @@ class WorkingBox:
         cramped = doubles or bool((~is_open & (kept < scale)).any())
         return replace(setup, notes=notes + (_FLOAT64,) * doubles, cramped=cramped)
 
-    def alternatives(self, rule: MarginRule) -> Iterator[Setup]:
+    def alternatives(self, needs: Rounding) -> Iterator[Setup]:
         """For when the usual one fails: the least margin, and more room."""
-        yield self.setup(rule, thrift=0.02)
-        yield self.setup(rule, wider=16.0, thrift=3.0)
+        yield self.setup(needs, thrift=0.02)
+        yield self.setup(needs, wider=16.0, thrift=3.0)
 
     @cached_property
     def _sizes(self) -> Sizes:
@@ -157,12 +174,19 @@ class WorkingBox:
         return Setup(problem, snapped_plant(scaled_plant(problem, scale, inputs, margin)), margin)
 
     def _trimmed(
-        self, setup: Setup, movable: np.ndarray, fair: float, rule: MarginRule, wider: float
+        self,
+        setup: Setup,
+        shares_of: Shares,
+        movable: np.ndarray,
+        fair: float,
+        *,
+        rule: MarginRule,
+        wider: float,
     ) -> Setup:
-        """The movable states' box narrowed until the margin takes a fair share, if that helps."""
+        """The movable states' box narrowed until rounding takes a fair share, if that helps."""
         if not movable.any():
             return setup
-        shares = _margin_shares(setup)
+        shares = shares_of(setup)
         best, lowest = setup, shares.sum()
         for _ in range(4):
             if lowest <= 1.5 * fair:
@@ -171,7 +195,7 @@ class WorkingBox:
             wanted = fair / np.maximum(self.problem.n * shares, fair)
             cut = snapped(np.minimum(np.maximum(wanted, self._least / state), 1.0), 8)
             setup = self._framed(state * np.where(movable, cut, 1.0), rule, wider)
-            shares = _margin_shares(setup)
+            shares = shares_of(setup)
             if shares.sum() < 0.8 * lowest:
                 best, lowest = setup, shares.sum()
         return best
@@ -194,7 +218,17 @@ def _margin_shares(setup: Setup) -> Array:
     K = first_gain(plant, setup.given_gain)[0]
     if settling_steps(plant, K) > SLOWEST:  # it will be refused, or replaced
         return np.zeros(plant.n)
-    rows, room = np.vstack([plant.X.H, plant.U.H @ K]), np.r_[plant.X.h, plant.U.h]
-    rows = rows[room > 1e-9] / room[room > 1e-9, None]
     terms = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-4, DENSE).terms
-    return np.asarray(np.abs(rows @ terms).sum(axis=0).max(axis=0, initial=0.0) * plant.margin)
+    taken = np.abs(_limits(plant, K) @ terms).sum(axis=0)
+    return np.asarray(taken.max(axis=0, initial=0.0) * plant.margin)
+
+
+def _gain_shares(per_gain: float, setup: Setup) -> Array:
+    rows = _limits(setup.plant, first_gain(setup.plant, setup.given_gain)[0])
+    return np.asarray(per_gain * np.abs(rows).max(axis=0, initial=0.0))
+
+
+def _limits(plant: Plant, K: Array) -> Array:
+    """X and U under u = K x, as rows x <= 1."""
+    rows, room = np.vstack([plant.X.H, plant.U.H @ K]), np.r_[plant.X.h, plant.U.h]
+    return np.asarray(rows[room > 1e-9] / room[room > 1e-9, None])

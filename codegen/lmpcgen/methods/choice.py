@@ -14,10 +14,10 @@ from lmpcgen.learning.infeasible import refuse_if_one_sided
 from lmpcgen.learning.refusals import Refusal
 from lmpcgen.learning.remedies import remedies
 from lmpcgen.learning.scaling import Setup
-from lmpcgen.learning.working_box import MarginRule, WorkingBox
+from lmpcgen.learning.working_box import Rounding, WorkingBox
 from lmpcgen.methods.interface import Method
+from lmpcgen.methods.tube import rounding as tube
 from lmpcgen.methods.tube.method import TubeMethod
-from lmpcgen.methods.tube.rounding import default_margin as tube_margin
 from lmpcgen.methods.vertex.limits import (
     COMFORTABLE,
     MOST,
@@ -32,7 +32,10 @@ from lmpcgen.table.model import Table
 from lmpcgen.wiring.reduction import reduced, reword
 
 _METHODS: dict[str, type[Method]] = {"vertex": VertexMethod, "tube": TubeMethod}
-_MARGINS: dict[str, MarginRule] = {"vertex": default_margin, "tube": tube_margin}
+_ROUNDING = {
+    "vertex": Rounding(default_margin),
+    "tube": Rounding(tube.default_margin, tube.PER_GAIN),
+}
 Attempt = tuple[str, Setup, str | None]  # a method, its units, and why it was chosen
 
 
@@ -92,10 +95,10 @@ def _attempts(problem: Problem) -> Iterator[Attempt]:
     box, seen = WorkingBox(problem), []
     methods = _methods(box)
     for name, reason in methods:
-        seen.append((name, setup := box.setup(_MARGINS[name])))
+        seen.append((name, setup := box.setup(_ROUNDING[name])))
         yield name, setup, reason
     name, reason = next((each for each in methods if each[0] == "tube"), methods[0])
-    for setup in box.alternatives(_MARGINS[name]):
+    for setup in box.alternatives(_ROUNDING[name]):
         if not any(name == other and _same(setup, earlier) for other, earlier in seen):
             seen.append((name, setup))
             yield name, setup, reason
@@ -123,7 +126,7 @@ def _methods(box: WorkingBox) -> list[tuple[str, str | None]]:
                 f'learning.horizon, or {also}use learning.method = "tube".'
             )
         return [("vertex", "goal.vertices is given" if asked == "auto" else None)]
-    reason = too_large(problem, COMFORTABLE) or _unsuited(box.setup(_MARGINS["vertex"]))
+    reason = too_large(problem, COMFORTABLE) or _unsuited(box.setup(_ROUNDING["vertex"]))
     if reason is None:
         size = f"the predicted tree has only {predicted_tree(problem):,} columns per plan"
         return [("vertex", size), ("tube", "the vertex method found no controller")]

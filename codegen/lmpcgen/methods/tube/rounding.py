@@ -17,6 +17,9 @@ AIM = 8  # roundoffs of the longest plan, by which the optimiser keeps inside a 
 # roundoffs instead, and the clamp takes it back.
 RESTING_SLACK = 4096
 OFFLINE = 2.0**-32  # a roundoff: plants are put on a grid for learning, and solvers have tolerances
+# Far out, u is the small difference of K x and a correction. Rounding a plan then takes about this
+# share of a limit for each time that K x passes it: the median over random and published plants.
+PER_GAIN = 1.5e-4
 _RESTING = 1e-9
 _MOST_ROUNDOFF = 2 * ROUNDOFF["float32"]  # a margin that offers more only wastes reach
 
