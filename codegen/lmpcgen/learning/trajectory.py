@@ -76,16 +76,15 @@ class Course:
         found = self._solve(cost, sparse.vstack(rows), np.zeros(n * len(rows)), w)
         return np.nan if found.x is None else -found.value
 
-    def least_box(self, start: Array) -> float:
-        """The least multiple of the unit box that holds a run from `start`; 0 if none does."""
+    def least_box(self, start: Array) -> Array:
+        """The half-widths, of least sum, of a box that holds a run from `start`; 0 if none does."""
         n, width = self.plant.n, self.dynamics.shape[1]
         states = sparse.eye(len(self.sums) + n, width)
-        within = sparse.hstack(
-            [sparse.vstack([states, -states]), -np.ones((2 * states.shape[0], 1))]
-        )
-        cost = np.r_[np.zeros(width), 1.0]
-        found = self._solve(cost, sparse.eye(n, width + 1), start, within=within)
-        return 0.0 if found.x is None else found.value
+        sides = sparse.kron(np.ones((2 * len(self.strides) + 2, 1)), sparse.eye(n))
+        within = sparse.hstack([sparse.vstack([states, -states]), -sides])
+        cost = np.r_[np.zeros(width), np.ones(n)]
+        found = self._solve(cost, sparse.eye(n, width + n), start, within=within)
+        return np.zeros(n) if found.x is None else found.x[width:]
 
     def _solve(
         self,
@@ -95,19 +94,19 @@ class Course:
         w: Array | None = None,
         within: Sparse = None,
     ) -> Minimum:
-        """The unknowns are the states, the inputs, and one number that is at most 1 unless it
-        bounds others by the rows of `within`. `rows` are further equalities.
+        """The unknowns are the states, the inputs, and either one number that is at most 1 or some
+        that bound others by the rows of `within`. `rows` are further equalities.
         """
         X, U, steps = self.plant.X, self.plant.U, len(self.strides)
         each = [sparse.kron(sparse.eye(steps + 1), X.H), sparse.kron(sparse.eye(steps), U.H)]
         last = np.eye(1, len(cost), len(cost) - 1) if within is None else within
-        below = sparse.vstack([_widened(sparse.block_diag(each)), last])
+        below = sparse.vstack([_widened(sparse.block_diag(each), len(cost)), last])
         limits = np.r_[np.tile(X.h, steps + 1), np.tile(U.h, steps)]
         limits = np.r_[limits, np.full(last.shape[0], float(within is None))]
         drift = np.zeros(len(self.sums)) if w is None else self.sums @ w
-        equal = sparse.vstack([_widened(self.dynamics), rows]), np.r_[-drift, values]
+        equal = sparse.vstack([_widened(self.dynamics, len(cost)), rows]), np.r_[-drift, values]
         return linear_program(cost, below=(below, limits), equal=equal)
 
 
-def _widened(rows: Sparse) -> Sparse:
-    return sparse.hstack([rows, sparse.csr_matrix((rows.shape[0], 1))])
+def _widened(rows: Sparse, width: int) -> Sparse:
+    return sparse.hstack([rows, sparse.csr_matrix((rows.shape[0], width - rows.shape[1]))])

@@ -124,10 +124,11 @@ class WorkingBox:
         farthest = starts[np.argsort(-np.abs(starts).max(axis=1), kind="stable")[:_MOST_STARTS]]
         boxes = [course.least_box(start) for start in farthest]
         for start, box in zip(farthest, boxes, strict=True):
-            if start.any() and not 0 < box <= 1:  # no box should grow to hold a run that diverges
+            if start.any() and not 0 < box.max() <= 1:  # no box should grow to hold a diverging run
                 refuse_if_infeasible(self._plant(self._reach), start)
-        needed = snapped(np.array(max(boxes, default=0.0)), 8)
-        return np.maximum(2 * needed * self._reach, 4 * self._sizes.state)
+        needed = snapped(np.max(np.reshape(boxes, (-1, plant.n)), axis=0, initial=0.0), 8)
+        runs = np.maximum(needed * self._reach, self._sizes.peak)
+        return np.maximum(2 * runs, 4 * self._sizes.state)
 
     def _widest(self, wider: float) -> tuple[Array, np.ndarray]:
         """The box, if the margin were free, and the states that it alone confines."""
