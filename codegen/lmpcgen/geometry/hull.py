@@ -9,6 +9,7 @@ from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.support.arrays import Array, Indices
 
 FLAT = 1e-9  # a cloud thinner than this share of its length has lost a dimension
+_SLIVER = 20  # times as long as it is thick
 _ROUNDING = 1e-14  # of the coordinates: a thinner cloud is a point
 
 
@@ -84,6 +85,22 @@ class Hull:
     @property
     def vertices(self) -> Array:
         return self.points[self.corners]
+
+
+def flattened(points: Array, thinnest: float) -> Array:
+    """The cloud without the directions in which it spans less than that share of its length."""
+    centre = points.mean(axis=0)
+    _, sizes, axes = np.linalg.svd(points - centre, full_matrices=False)
+    thin = axes[sizes < thinnest * sizes[0]]
+    return np.asarray(points - (points - centre) @ thin.T @ thin)
+
+
+def caps(points: Array) -> Halfspaces:
+    """Rows across a sliver's tips, far past which a tolerance on its own facets would reach."""
+    _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    long = axes[sizes > _SLIVER * sizes.min()]
+    H = np.vstack([long, -long])
+    return Halfspaces(H, (H @ points.T).max(axis=1, initial=-np.inf))
 
 
 def distinct_rows(rows: Array) -> tuple[Indices, Indices]:

@@ -7,11 +7,13 @@ from typing import Literal
 import numpy as np
 
 from lmpcgen.control.plant import Plant, plant_of, root
-from lmpcgen.geometry.hull import Hull
+from lmpcgen.geometry.hull import Hull, flattened
 from lmpcgen.geometry.lower_hull import LowerHull
 from lmpcgen.geometry.projection import squared_distances
 from lmpcgen.support.arrays import Array, Indices
 from lmpcgen.table.model import Table
+
+_ROUNDED = 1e-6  # a few roundoffs of float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,8 @@ class Goal:
 
     @cached_property
     def inputs(self) -> Hull:
-        return Hull.of(self.vertices @ self.K.T)
+        """K O. Inputs that act alike leave it flat, but for the rounding of K."""
+        return Hull.of(flattened(self.vertices @ self.K.T, _ROUNDED))
 
     @cached_property
     def _weighted(self) -> list[tuple[Array, Hull]]:

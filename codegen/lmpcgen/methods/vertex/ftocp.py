@@ -14,7 +14,7 @@ import numpy as np
 from lmpcgen.control.plant import Plant, root
 from lmpcgen.control.program import Program
 from lmpcgen.geometry.halfspaces import Halfspaces
-from lmpcgen.geometry.hull import Hull, Span
+from lmpcgen.geometry.hull import Hull, Span, caps
 from lmpcgen.geometry.polytope import Polytope
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.support.arrays import Array
@@ -140,6 +140,8 @@ def _distance(
     real = len(facets) - 2 * len(span.normals)
     if real:
         constraints.append(facets.H[:real] @ (point - offset) <= facets.h[:real])
+    if span.rank > 1 and len(tips := caps(region.vertices)):
+        constraints.append(tips.H @ (point - offset) <= tips.h)
     if len(span.normals):  # as equalities, since interior-point solvers need an interior
         constraints.append(span.normals @ (point - offset) == span.normals @ span.centre)
     if squared:

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from lmpcgen.control.plant import Plant
 from lmpcgen.control.rounding import ROUNDOFF
 from lmpcgen.emit.cdata import CData
-from lmpcgen.geometry.hull import Hull
+from lmpcgen.geometry.hull import Hull, caps
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.emit.constraints import add_rows, less_W, unit_rows
 from lmpcgen.methods.vertex.emit.locator import in_fours, simplex_turns
@@ -134,13 +134,10 @@ def _mirrored(rows: Array) -> Array | None:
 
 
 def _whitened(region: Hull, whitening: Array) -> Array:
-    """The facets, and caps on a sliver's tips, far past which a tolerance on its facets reaches."""
+    """Its facets, and caps if it is a sliver."""
     if len(whitening) < len(whitening.T):  # then it is the region's shadow that counts
         scales = np.linalg.norm(whitening, axis=1)
         region, whitening = Hull.of(region.vertices @ whitening.T / scales), np.diag(scales)
-    H, points = region.facets.H @ np.linalg.inv(whitening), region.vertices @ whitening.T
-    _, sizes, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-    caps = axes[sizes > 20 * sizes.min()]
-    caps = np.vstack([caps, -caps])
+    H, tips = region.facets.H @ np.linalg.inv(whitening), caps(region.vertices @ whitening.T)
     facets = np.c_[H, region.facets.h] / np.linalg.norm(H, axis=1, keepdims=True)
-    return np.vstack([facets, np.c_[caps, (caps @ points.T).max(axis=1, initial=-np.inf)]])
+    return np.vstack([facets, np.c_[tips.H, tips.h]])
