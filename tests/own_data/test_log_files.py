@@ -76,6 +76,7 @@ SAME = {
     "comment that names the signals": "# Log of position velocity force\n" + text(),
     "title that names them": "force velocity position\n" + text().replace(",", " "),
     "title above no header": "Cart test run\n" + text(None),
+    "title above no header, spaces": "Cart test run\n" + text(None).replace(",", " "),
     "units apart": text("t (s) position (m) velocity [m/s] force / N", form="{k} {0} {1} {2}"),
     "comma in a unit": text(f"load (N, raw),{HEADER}", form="7,{row}"),
     "titles of two words": text(f"Set point  {HEADER}", form="0,{row}").replace(",", "  "),
@@ -216,6 +217,8 @@ def test_a_long_log_is_read_whole_in_little_memory(read):
         (text().replace("-0.52", "1e999"), "row 3.*too large"),
         (text().replace("3.885", '"3,885"'), "row 3.*one decimal mark"),
         (text("pwm pos vel", form="{2} {0} {1}"), "no column for position"),
+        (text("Pwm pos vel", form="{2} {0} {1}"), "no column for position"),
+        (text("Duty Height Speed", form="{2} {0} {1}"), "no column for position"),
         (text("# pwm pos vel", form="{2},{0},{1}"), "no column for position"),
         (text("pwm,pos,vel\nStarting", form="{2},{0},{1}"), "no column for position"),
         (text("position,force", form="{0},{2}"), "Every state must be logged"),
@@ -225,7 +228,7 @@ def test_a_long_log_is_read_whole_in_little_memory(read):
         (between("Low,3.4,3.7,-0.7,-0.5"), "row 4: it has 5 cells"),
         (text(rows=['"1,204",0,0', "987,0,0"]), "group thousands"),
     ],
-    ids=range(21),
+    ids=range(23),
 )
 def test_what_cannot_be_read_is_named(read, content, message):
     with pytest.raises(InputError, match=f"run.csv.*{message}"):

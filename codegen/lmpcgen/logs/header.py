@@ -1,5 +1,6 @@
 """Which line is the header, what separates the cells, and which column holds each signal."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from lmpcgen.logs.titles import Request, Title, match, readings, with_units
 _TRIED_ROWS = 30  # of numbers, below a line that may be the header
 _TRIED_HEADERS = 20
 _LONGEST_UNIT = 12
+_SENTENCE = re.compile(r"[A-Z][a-z]+( [a-z]{2,})+[.:]?")  # titles of columns are cased alike
 
 
 @dataclass(frozen=True)
@@ -179,7 +181,9 @@ def _is_header(reading: _Reading, separator: str, width: int, request: Request) 
     # Any sentence has words, so spaces count where the numbers have them too, or with a hint.
     names = [signal.name.casefold() for signal in request.signals]
     hint = any(len(word) > 2 and name.startswith(word) for word in words for name in names)
-    return reading.width == width and (reading.separator != " " or separator == " " or hint)
+    is_prose = request.of_model and _SENTENCE.fullmatch(" ".join(t.text for t in reading.titles))
+    spaced = separator == " " and not is_prose
+    return reading.width == width and (reading.separator != " " or spaced or hint)
 
 
 def _no_such_title(source: str, request: Request, reading: _Reading) -> InputError:
