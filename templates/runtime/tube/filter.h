@@ -4,8 +4,6 @@
 
 #include "planning.h"
 
-#define FILTER_HALVINGS 4
-
 /* Adopts such a plan, and carries it to the next sample. If there is none, the old one stays. */
 static int leads_to_plan(policy_state *state, const real *x, real *u, uint32_t *budget)
 {

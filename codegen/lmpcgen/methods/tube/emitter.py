@@ -18,6 +18,7 @@ from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import rounded, rounded_towards
 
 ON_TARGET = 1e-3  # of the longest plan
+FILTER_HALVINGS = 4
 _MOST_ROWS = 2**16
 _FAINT = 1e-6  # of its terms: a row that the plan moves less than this is scaled as if it did
 
@@ -80,6 +81,7 @@ def emit_tube(
             "aim_limits", setpoints.aim_limits(plans), "just below, and above, all that are held"
         )
         data.define("ON_TARGET", ON_TARGET * plans.size, "nearer than this, a plan is not renewed")
+    data.define("FILTER_HALVINGS", FILTER_HALVINGS, "of the way from a safe input to a wanted one")
     _add_carry_test(data, plans, plant)
     rows = _add_rows(data, plans, plant, options.backend == "native")
 

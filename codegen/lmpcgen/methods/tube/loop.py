@@ -34,6 +34,11 @@ class Loop:
     def closed(self) -> Array:
         return self.plant.A + self.plant.B @ self.K
 
+    def resting(self, held: Array) -> Array:
+        """Where the state comes to rest, for each column of corrections that is held for ever."""
+        plant = self.plant
+        return np.asarray(np.linalg.solve(np.eye(plant.n) - self.closed, plant.B @ held))
+
     @cached_property
     def test(self) -> DisturbanceTest:
         room = self.roundoff * rounding.reading_errors(self.plant)

@@ -114,9 +114,7 @@ class Plans:
     @cached_property
     def _fading(self) -> Array:
         """Takes (x, theta, s) to z, which fades."""
-        plant, span = self.loop.plant, len(self.powers.matrix)
-        pushes = plant.B @ self.whole_C[:, len(self) :]
-        resting = np.linalg.solve(np.eye(plant.n) - self.loop.closed, pushes)
+        span, resting = len(self.powers.matrix), self.loop.resting(self.whole_C[:, len(self) :])
         return np.asarray(np.c_[np.eye(span), np.pad(-resting, ((0, len(self)), (0, 0)))])
 
     def _lifted(self, rows: Array) -> Array:

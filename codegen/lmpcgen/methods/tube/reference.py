@@ -8,12 +8,10 @@ import numpy as np
 from lmpcgen.control.simulation import Status
 from lmpcgen.control.supervisor import Answer
 from lmpcgen.methods.tube import setpoints
-from lmpcgen.methods.tube.emitter import ON_TARGET
+from lmpcgen.methods.tube.emitter import FILTER_HALVINGS, ON_TARGET
 from lmpcgen.methods.tube.plans import Plans
 from lmpcgen.methods.tube.rounding import OFFLINE
 from lmpcgen.support.arrays import Array
-
-_HALVINGS = 4  # of the way from a safe input to the wanted one
 
 
 class TubeHooks:
@@ -78,7 +76,7 @@ class TubeHooks:
             answer = self.planned_input(y, budget)
             return answer and (answer[0], Status.FALLBACK)
         safe, unsafe = self._follow(y, carried), np.clip(wanted, -1, 1)
-        for _ in range(_HALVINGS):
+        for _ in range(FILTER_HALVINGS):
             trial = (safe + unsafe) / 2
             safe, unsafe = (trial, unsafe) if self._leads_to_plan(y, trial) else (safe, trial)
         return safe, Status.FALLBACK

@@ -50,7 +50,7 @@ def with_setpoints(plans: Plans) -> Plans:
 def aim_factors(plans: Plans) -> Array:
     """The plan's units of each set-point, per unit of the user's."""
     assert plans.held is not None
-    return np.asarray(1 / np.diag(outputs(plans.loop.plant) @ _states(plans.loop, plans.held)))
+    return np.asarray(1 / np.diag(outputs(plans.loop.plant) @ plans.loop.resting(plans.held)))
 
 
 def holdable(plans: Plans) -> Array:
@@ -74,13 +74,9 @@ def _held_set(plans: Plans) -> Slabs:
     return Slabs(last.rows[:, -plans.held.shape[1] :], last.lower, last.upper)
 
 
-def _states(loop: Loop, held: Array) -> Array:
-    return np.asarray(np.linalg.solve(np.eye(loop.plant.n) - loop.closed, loop.plant.B @ held))
-
-
 def _extremes(loop: Loop, held: Array) -> Array:
     below, above = loop.room
-    return _ends(loop.constraints.rows @ np.vstack([_states(loop, held), held]), -below, above)
+    return _ends(loop.constraints.rows @ np.vstack([loop.resting(held), held]), -below, above)
 
 
 def _ends(rows: Array, lower: Array, upper: Array) -> Array:
