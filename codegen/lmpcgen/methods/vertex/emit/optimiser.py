@@ -72,7 +72,8 @@ def add_optimiser(data: CData, columns: Columns, has_cells: bool) -> bool:
     extent = np.maximum(extent, 1e-2 * extent.max() or 1.0)
     data.reals("input_units", units, "a move of an input whose pull costs 1/2")
     if has_cells:
-        data.reals("input_range", plant.U.bounds(), "the least of each input, then the most")
+        box = np.clip(plant.U.bounds(), -1, 1)  # slanted limits may leave an input without bounds
+        data.reals("input_range", box, "the least of each input, then the most")
     data.reals("gain_units", units[:, None] / extent, "a feedback gain per unit of its variable")
     _add_stage_costs(data, columns, tuning.faintest)
     pairs = np.c_[columns.x, columns.u]
