@@ -11,7 +11,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from lmpcgen.control.plant import Plant, root
+from lmpcgen.control.plant import Plant
 from lmpcgen.control.program import Program
 from lmpcgen.geometry.halfspaces import Halfspaces
 from lmpcgen.geometry.hull import Hull, Span, caps
@@ -135,7 +135,12 @@ def _distance(
     point: Expression, region: Hull, weight: Array, squared: bool, constraints: list[Expression]
 ) -> Expression:
     """The weighted distance from `point` to the region; its constraints are appended."""
-    offset = cp.Variable(len(weight))
+    # Along the weight's own axes it is diagonal. CVXPYgen gives QOCO a full matrix, which crashes.
+    sizes, axes = np.diag(weight), np.eye(len(weight))
+    if (weight != np.diag(sizes)).any():
+        sizes, axes = np.linalg.eigh(weight)
+    along, weight = cp.Variable(len(weight)), np.diag(np.maximum(sizes, 0.0))
+    offset = axes @ along
     span, facets = Span.of(region.vertices), region.facets
     real = len(facets) - 2 * len(span.normals)
     if real:
@@ -145,5 +150,5 @@ def _distance(
     if len(span.normals):  # as equalities, since interior-point solvers need an interior
         constraints.append(span.normals @ (point - offset) == span.normals @ span.centre)
     if squared:
-        return cp.quad_form(offset, cp.psd_wrap((weight + weight.T) / 2))
-    return cp.norm(root(weight) @ offset)
+        return cp.quad_form(along, cp.psd_wrap(weight))
+    return cp.norm(np.sqrt(weight) @ along)
