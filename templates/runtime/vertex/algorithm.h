@@ -264,6 +264,7 @@ static inline int variant_plan(policy_state *state, const real *x, int steps, re
     if (solve_variant(&problem, VAST, &cost) != SOLVED) return 0;
     clear(problem.plan + INPUTS, PLAN_LENGTH - INPUTS);
     keep_relaxation(&problem, &kept);
+    if (steps == 0) problem.credit = UINT32_MAX / 16; /* no step solves it, so no budget covers it */
     if (solve_from(&problem, &kept, steps, VAST, &cost) != SOLVED) return 0;
     copy(plan, problem.plan, PLAN_LENGTH);
     return 1;
