@@ -18,6 +18,7 @@ from lmpcgen.support.arrays import Array
 MOST_FACETS = 128  # each takes time in every step of the safe policy
 _MOST_CANDIDATES = 50_000  # ways to pick a facet's corners, for which a hull is still quick
 _THINNEST = 1e-12  # keeps a cover invertible when W is flat and the margin is 0
+_SHARP = 2.0
 _PROBES = 100  # directions along which the corners are looked at
 
 
@@ -27,7 +28,10 @@ class DisturbanceTest:
     def __init__(self, W: Polytope, room: Array) -> None:
         normals, self.W = (np.eye(len(room)), W) if W.is_box else _normals(W)
         self._room = room
-        self.slabs = self.along(normals / np.abs(normals).max(axis=1, keepdims=True))
+        self._facets = self.slabs = self.along(normals / np.abs(normals).max(axis=1, keepdims=True))
+        self._box = self.along(np.eye(len(room)))
+        if len(normals) == len(room) and self._is_sharp():
+            self.slabs = self.along(_distinct(np.vstack([self._facets.rows, self._box.rows])))
 
     def along(self, rows: Array) -> Slabs:
         """The test with these rows, such as its own once they are rounded."""
@@ -36,11 +40,17 @@ class DisturbanceTest:
 
     def support(self, directions: Array) -> Array:
         """Of the disturbances that pass."""
-        slabs = self.slabs
-        if len(slabs) > len(self._room):
+        if len(self._facets) > len(self._room):
             return self.W.support(directions) + self._tips * np.abs(directions) @ self._room
-        edges = np.asarray(np.linalg.inv(slabs.rows), dtype=float)
-        return Polytope.box(slabs.lower, slabs.upper, edges).support(directions)
+        reach = _support(self._facets, directions)
+        blunted = self.slabs is not self._facets
+        return np.minimum(reach, _support(self._box, directions)) if blunted else reach
+
+    def _is_sharp(self) -> bool:
+        """Whether room at a parallelotope's facets takes its corners far past W's own box."""
+        eye = self._box.rows
+        widths = _support(self._facets, eye) + _support(self._facets, -eye)
+        return bool((widths > _SHARP * (self._box.upper - self._box.lower) + _THINNEST).any())
 
     @cached_property
     def _tips(self) -> float:
@@ -62,6 +72,11 @@ class DisturbanceTest:
         return np.asarray(
             np.linalg.inv(rows[qr(rows.T, mode="r", pivoting=True)[1][: len(rows.T)]])
         )
+
+
+def _support(square: Slabs, directions: Array) -> Array:
+    edges = np.asarray(np.linalg.inv(square.rows), dtype=float)
+    return Polytope.box(square.lower, square.upper, edges).support(directions)
 
 
 def _spanning(W: Polytope) -> Array:
