@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from lmpcgen.support.arrays import Array, Sparse
 
 Rows = tuple[Sparse, ArrayLike]  # a matrix, dense or sparse, and its right-hand side
+_TURNS = 3  # of the simplex method, per row and unknown
 _OPTIMAL, _INFEASIBLE, _UNBOUNDED = 0, 2, 3
 
 
@@ -40,7 +41,9 @@ def linear_program(
     """
     from scipy.optimize import linprog  # slow to import
 
-    plain: dict[str, Any] = {"presolve": presolve}
+    # On a degenerate program HiGHS can go in circles for ever.
+    size = len(cost) + sum(each[0].shape[0] for each in (below, equal) if each is not None)
+    plain: dict[str, Any] = {"presolve": presolve, "maxiter": _TURNS * size + 1000}
     attempts = [("highs", plain), ("highs-ipm", plain)]  # the simplex method can end undecided
     if tolerance is not None:
         tight = {f"{side}_feasibility_tolerance": tolerance for side in ("primal", "dual")}
