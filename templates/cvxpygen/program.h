@@ -3,7 +3,7 @@
 
 /* The gap that a solver may leave at an optimum: a share of the cost, and a floor near the goal. */
 #define OPTIMAL_WITHIN 1e-4
-#define SMALLEST_GAP 1e-6
+#define SMALLEST_GAP 1e-8
 
 static int is_optimal(void)
 {

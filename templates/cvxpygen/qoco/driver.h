@@ -1,6 +1,7 @@
 /* One solve with QOCO. Returns the primal solution, or NULL if it is not worth verifying. */
 static const double *solve_cold(void)
 {
+    const double *x;
     qoco_solver = NULL; /* set up afresh: QOCO would keep the last solve's scaling */
     cpg_set_solver_max_iters(60);
     cpg_set_solver_bisect_iters(20);
@@ -10,11 +11,12 @@ static const double *solve_cold(void)
     cpg_set_solver_kkt_dynamic_reg(REGULARISATION);
     cpg_set_solver_iter_ref_iters(3);
     cpg_solve();
+    x = qoco_solver->sol->x;
     /* Plans are ranked by cost, and near the goal set the ridge would outweigh what they differ by. */
     for (QOCOInt k = 0; k < qoco_solver->work->data->n; ++k)
-        CPG_Info.obj_val -= (RIDGE - REGULARISATION) / 2 * qoco_solver->sol->x[k] * qoco_solver->sol->x[k];
+        CPG_Info.obj_val -= (LMPC_RIDGE - REGULARISATION) / 2 * x[k] * x[k];
     /* A feasible point that stopped short of the optimum is still a plan, at its stated cost. */
-    return CPG_Info.pri_res < 1e-6 ? qoco_solver->sol->x : NULL;
+    return CPG_Info.pri_res < 1e-6 ? x : NULL;
 }
 
 /* QOCO's own figure for it depends on how it scaled the rows. */

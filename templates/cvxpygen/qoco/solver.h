@@ -21,14 +21,13 @@ typedef char QOCOTimer;
 /* At set-up QOCO adds a multiple of |x|^2 / 2 to the cost, which keeps its factors stable. It then
  * solves as if that were not there, and a tenth of the solves end short of the optimum unawares.
  * So it is told of almost none once it is set up, and solves the problem with the ridge in it. */
-#define RIDGE 1e-9
 #define REGULARISATION 1e-13
 
 #ifdef LMPC_PROGRAM /* CVXPYgen sets QOCO up with its defaults */
 static inline void set_first_settings(QOCOSettings *settings)
 {
     set_default_settings(settings);
-    settings->kkt_static_reg = RIDGE;
+    settings->kkt_static_reg = LMPC_RIDGE;
 }
 #undef set_default_settings
 #define set_default_settings set_first_settings

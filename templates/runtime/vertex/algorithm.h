@@ -254,7 +254,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
     return complete && !problem.stalled ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
 }
 
-/* One variant alone, for the cross-check. Returns 1 if it has a solution. */
+/* One variant alone, for the cross-check. Returns 1 if it has a solution, or 2 if it stalled. */
 static inline int variant_plan(policy_state *state, const real *x, int steps, real *plan)
 {
     ftocp problem;
@@ -267,7 +267,7 @@ static inline int variant_plan(policy_state *state, const real *x, int steps, re
     if (steps == 0) problem.credit = UINT32_MAX / 16; /* no step solves it, so no budget covers it */
     if (solve_from(&problem, &kept, steps, VAST, &cost) != SOLVED) return 0;
     copy(plan, problem.plan, PLAN_LENGTH);
-    return 1;
+    return 1 + problem.stalled;
 }
 
 #endif

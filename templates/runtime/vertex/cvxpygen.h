@@ -53,7 +53,7 @@ static int safe_input(policy_state *state, const real *x, real *u)
 
 #if HAS_OPTIMISER
 /* Costs that differ by less than this are equal, as far as the solvers can tell. */
-#define COST_NOISE(cost) (REAL(1e-4) * (cost) + REAL(1e-6))
+#define COST_NOISE(cost) (REAL(1e-4) * (cost) + REAL(1e-8))
 
 /* The budget counts solves. The variants go from N_t = HORIZON down, as that is mostly the best.
  * A solver's cost only ranks plans that have been verified, so safety never rests on it.

@@ -10,6 +10,7 @@ from lmpcgen.crosscheck.comparison import Comparison
 from lmpcgen.crosscheck.mixes import cheapest_mix
 from lmpcgen.crosscheck.optimum import Optimum, excess_cost
 from lmpcgen.crosscheck.result import COST, COST_LIMIT, Tally
+from lmpcgen.emit.cvxpygen.solvers import RIDGE
 from lmpcgen.methods.vertex.audit import PlanAuditor
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.emit.optimiser import input_pull
@@ -91,18 +92,19 @@ class VertexComparison(Comparison):
             tally.give_up(str(case))
 
     def _compare_variant(self, case: Case, y: Array, steps: int) -> None:
-        if self.probe.library.backend == "cvxpygen":
-            answer = self.probe.program(1 + steps, y, self._longest)
-        else:
-            answer = self.probe.variant(y, steps, self._longest)
+        answer, stalled = self.probe.variant(y, steps, self._longest)
         plan = None if answer is None else self._plan(y, steps, answer)
         optimum, tally = self._optima[steps], self._variants[steps]
-        # The supervisor would discard a plan that is not feasible.
-        if plan is None or not self._auditor.violation(plan) <= self._plan_slack:
-            if optimum.is_firm(y):
-                tally.give_up(str(case))
-            return
-        tally.add(self._excess_cost(plan, [optimum]), str(case))
+        # The supervisor would discard a plan that is not feasible, and own up to one that stalled.
+        if plan is not None and self._auditor.violation(plan) <= self._plan_slack:
+            excess = self._excess_cost(plan, [optimum])
+            if not (stalled and excess is not None and excess > COST_LIMIT):
+                return tally.add(excess, str(case))
+        # The domain of N_t = 0 is the safe set, whose edge the reference's own tolerance blurs.
+        on_edge = not steps and self._columns.safe_set.facets.excess(y) > -self._plan_slack
+        if not on_edge and optimum.is_firm(y):
+            tally.give_up(str(case))
+        return None
 
     def _judge_kept_plan(self, case: Case, y: Array, v: Array, tally: Tally) -> None:
         answer, steps = self.probe.kept_plan(self._longest)
@@ -130,14 +132,16 @@ class VertexComparison(Comparison):
         return excess_cost(self._auditor.cost(plan), best, self.floor, with_rounding)
 
     def _unresolved(self, plan: Plan, optimum: Optimum) -> float:
-        """What the native solver's pull would charge for the way to the optimal inputs.
+        """What the native solver's pull, or QOCO's ridge, would charge for the way to the optimum.
 
         A smaller saving lies along a direction that is thousands of times flatter than the cost.
         """
         found, library = optimum.solution(plan.start), self.probe.library
-        if found is None or library.backend != "native":
+        if found is None:
             return 0.0
         best = self._plan(plan.start, self._optima.index(optimum), found[0])
+        if library.backend != "native":  # where W is thin, the optimal gains can be in the thousands
+            return RIDGE / 2 * float(np.sum(best.gains**2)) * (library.solver == "qoco")
         return float(
             np.sum((best.inputs - plan.inputs) ** 2 @ input_pull(self.plant, library.precision))
         )

@@ -5,6 +5,8 @@ import numpy as np
 from lmpcgen.crosscheck.probe import Probe
 from lmpcgen.support.arrays import Array
 
+_STALLED = 2
+
 
 class VertexProbe(Probe):
     declarations = """
@@ -13,19 +15,18 @@ class VertexProbe(Probe):
     int probe_kept_plan(const void *, REAL *);
     """
 
-    def program(self, index: int, y: Array, length: int) -> Array | None:
-        """The raw answer of one of cvxpygen's solvers."""
-        state, answer = np.array(y, dtype=float), np.zeros(length)
-        buffers = (self.ffi.from_buffer("double[]", array) for array in (state, answer))
-        return answer if self.lib.probe_program(index, *buffers) else None
-
-    def variant(self, y: Array, steps: int, length: int) -> Array | None:
-        """The native solver's raw answer for one N_t."""
-        state, plan = y.astype(self.library.precision), np.zeros(length, self.library.precision)
-        solved = self.lib.probe_variant(
-            self.workspace, self.pointer(state), steps, self.pointer(plan)
-        )
-        return plan.astype(float) if solved else None
+    def variant(self, y: Array, steps: int, length: int) -> tuple[Array | None, bool]:
+        """The solver's raw answer for one N_t, and whether it says that it stalled."""
+        if self.library.backend == "cvxpygen":
+            state, plan = np.array(y, dtype=float), np.zeros(length)
+            buffers = (self.ffi.from_buffer("double[]", array) for array in (state, plan))
+            solved = self.lib.probe_program(1 + steps, *buffers)
+        else:
+            state, plan = y.astype(self.library.precision), np.zeros(length, self.library.precision)
+            solved = self.lib.probe_variant(
+                self.workspace, self.pointer(state), steps, self.pointer(plan)
+            )
+        return plan.astype(float) if solved else None, solved == _STALLED
 
     def kept_plan(self, length: int) -> tuple[Array, int]:
         """The numbers of the vertex plan that the last step kept, and its N_t."""
