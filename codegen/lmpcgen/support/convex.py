@@ -14,6 +14,7 @@ from lmpcgen.support.arrays import Array, Sparse
 FEASIBLE = 1e-9  # the excess over a row that an answer may have
 _ACCURACY, _CONE_ACCURACY = 1e-11, 1e-10  # the best that Clarabel reliably reaches
 _DAQP_INFEASIBLE = -1
+_BATCH = 128  # rows
 _NO_ROW = 1e-13  # a row this small is what rounding left of a zero
 
 
@@ -50,7 +51,7 @@ def least_distance(
     Of thousands of rows few bind, so the solver is given only those that turn out to be broken.
     With `quick` the answer is None too where DAQP fails, and Clarabel is not asked.
     """
-    moving, batch = np.abs(rows).max(axis=1) > _NO_ROW, max(4 * len(point), 128)
+    moving = np.abs(rows).max(axis=1) > _NO_ROW
     if (np.maximum(lower, -upper)[~moving] > FEASIBLE).any():
         return None
     z, used, multipliers = point, np.zeros(0, dtype=np.intp), np.zeros(len(rows))
@@ -61,10 +62,11 @@ def least_distance(
         broken = np.flatnonzero(excess > FEASIBLE)
         if not len(broken):
             return z, multipliers
-        if len(rows) <= 4 * batch:
+        if len(rows) <= 4 * _BATCH:
             broken = np.flatnonzero(moving)
-        elif len(broken) > batch:
-            broken = np.r_[broken[np.arange(batch) * len(broken) // batch], excess.argmax()]
+        elif len(broken) > _BATCH:  # the worst are often alike, so others join from all over
+            worst = broken[np.argsort(-excess[broken], kind="stable")[: 1 + len(point) // 2]]
+            broken = np.r_[broken[np.arange(_BATCH) * len(broken) // _BATCH], worst]
         used = np.union1d(used, broken)
         z, _, status, info = daqp.solve(
             np.eye(len(point)),
