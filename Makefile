@@ -8,7 +8,7 @@ export PATH := $(abspath $(BIN)):$(PATH)
 
 PACKAGES := sh .ci/packages.sh
 
-.PHONY: help demo test lint bench paper picture sample campaign clean
+.PHONY: help demo test lint bench paper picture sample campaign sweep clean
 
 help:
 	@echo "make demo      a wired stage and the paper's problem, from their files to emulated microcontrollers"
@@ -19,6 +19,7 @@ help:
 	@echo "make picture   the README's picture"
 	@echo "make sample    generated/scalar, the library that is kept for reading"
 	@echo "make campaign  the full closed-loop safety campaign"
+	@echo "make sweep     random solvable problems, none of which may be refused"
 	@echo "make clean     remove the virtual environment and the caches"
 
 demo: $(VENV)/.has-base
@@ -39,7 +40,7 @@ bench: $(VENV)/.has-base
 	@$(PACKAGES) arm boards tests
 	$(BIN)/python benchmarks/run.py
 
-paper picture campaign: $(VENV)/.has-base
+paper picture campaign sweep: $(VENV)/.has-base
 	@$(PACKAGES) host
 	$(BIN)/python benchmarks/$@.py
 

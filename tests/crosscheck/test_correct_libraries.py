@@ -6,7 +6,10 @@ import pytest
 
 import lmpcgen
 from crosscheck.damage import copy_of, tables_of
+from learning.odd_plants import odd_problem
 from runtime.kinds import KINDS
+
+TWO_INPUTS = {"B": [[1, 0.4]], "R": [[1, 0.6], [0.6, 2]], "horizon": 1}
 
 
 def assert_passes(library):
@@ -40,13 +43,19 @@ def test_the_other_small_examples_pass(generated, example):
         ({"distance": "euclidean"}, {"backend": "cvxpygen"}),
         ({"horizon": 1, "disturbance": None}, {}),
         ({}, {"budget": 0}),
+        (TWO_INPUTS, {"backend": "cvxpygen"}),
     ],
-    ids=["no margin", "tube with none", "euclidean", "euclidean LMPC", "no W", "no budget"],
+    ids=["no margin", "tube, none", "euclidean", "euclidean LMPC", "no W", "no budget", "full R"],
 )
 def test_special_cases_pass(tmp_path, settings, options):
     usual = {"disturbance": (-0.1, 0.2), "state": (-4, 3), "input": (-1, 1.5), "horizon": 2}
-    problem = lmpcgen.make_problem(1.2, 1, explore=4, **(usual | settings))
+    problem = lmpcgen.make_problem(1.2, explore=4, **({"B": 1} | usual | settings))
     assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path, **options))
+
+
+def test_inputs_that_act_alike_pass_though_their_goal_set_is_flat_but_for_rounding(tmp_path):
+    problem = lmpcgen.make_problem(**odd_problem(5) | {"horizon": 1}, explore=1)
+    assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path))
 
 
 def test_the_command_reports_and_records_the_same_result_each_time(library_of, cli, tmp_path):

@@ -53,6 +53,11 @@ def test_answers_equal_the_closed_forms(compiled):
             assert answer == pytest.approx(expected, abs=1e-3)
 
 
+def test_a_cost_is_that_of_the_answer_with_no_regularisation_in_it(compiled, solver):
+    answer, cost = compiled.solve(SCALAR, [30.0])
+    assert cost == pytest.approx(answer[0] ** 2, abs={"qoco": 1e-9, "ecos": 1e-4}[solver])
+
+
 def test_there_is_no_answer_to_what_has_none(compiled):
     assert compiled.solve(LP, [1.001, 0.5]) is None
     assert compiled.solve(-1, [0.5, 0.5]) is None

@@ -1,17 +1,9 @@
-"""Seeded problems in which a long-horizon program finds ample room. It uses none of our code.
-
-Run this file to sweep many: python tests/learning/roomy_plants.py FIRST LAST
-"""
-
-import sys
-import time
+"""Seeded problems in which a long-horizon program finds ample room. It uses none of our code."""
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm, solve_discrete_are
 from scipy.optimize import linprog
-
-import lmpcgen
 
 COARSE, STEPS = 0.25, 100  # the program's step in seconds, and how many. Time constants are near 1
 
@@ -103,13 +95,3 @@ def _reach(A, B, room, direction):
     cost = np.r_[np.zeros(rows.shape[1] - 1), -1]
     found = linprog(cost, A_eq=rows, b_eq=np.zeros(rows.shape[0]), bounds=np.vstack(limits))
     return -found.fun if found.status == 0 else 0.0
-
-
-if __name__ == "__main__":
-    for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        problem, began = lmpcgen.make_problem(**roomy_problem(seed)), time.process_time()
-        try:
-            outcome = lmpcgen.learn(problem, jobs=1).method
-        except lmpcgen.LmpcgenError as error:
-            outcome = f"REFUSED {error}"
-        print(f"{seed}: {problem.n} states, {time.process_time() - began:.0f} s, {outcome}")

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import lmpcgen
+from learning.odd_plants import odd_problem
 from learning.oracles import assert_sound
 from learning.random_plants import paper_problem
 from learning.roomy_plants import roomy_problem
 from lmpcgen import HostController, NoSolutionError, Status, learn, make_problem
 from lmpcgen.learning.working_box import set_up
-from lmpcgen.methods.choice import method_of
+from lmpcgen.methods.choice import first_table, method_of
 from lmpcgen.methods.queries import reference_controller
 from lmpcgen.methods.vertex.learning.learner import VertexLearner
 
@@ -28,6 +29,26 @@ def test_a_random_problem_with_ample_room_is_not_refused(seed):
         controller = reference_controller(table, "safe")
         controller.reset()
         assert controller.step(start)[1] == Status.OK
+
+
+# Of these, 302 has an input with slanted limits alone, and 336 a bound that slanted limits imply.
+@pytest.mark.parametrize("seed", [301, 302, 303, 305, 307, 308, 309, 312, 336])
+def test_an_oddly_shaped_problem_with_ample_room_gets_a_certified_library(seed, tmp_path):
+    problem = make_problem(**odd_problem(seed), iterations=0, explore=1)
+    library = lmpcgen.generate(learn(problem, jobs=1), tmp_path)
+    assert library.results()["certify"]["passed"]
+    for start in problem.learning.starts:
+        assert HostController(library).start(start) == Status.OK
+
+
+def test_a_box_far_wider_than_the_gains_linear_range_does_not_drown_the_plans():
+    # Across this plant's bounds, u = K x spans thousands of times the input's range.
+    assert learn(make_problem(**roomy_problem(1207)), jobs=1).extras["reach"][0] >= 0.9
+
+
+def test_each_state_of_a_box_that_must_shrink_keeps_only_what_the_runs_need():
+    problem = make_problem(**roomy_problem(1026))
+    assert first_table(problem).scale[0] < 100 * abs(problem.learning.starts[0, 0])
 
 
 def test_auto_tries_the_tube_when_the_vertex_method_refuses(monkeypatch):

@@ -140,7 +140,9 @@ class VertexComparison(Comparison):
         if found is None:
             return 0.0
         best = self._plan(plan.start, self._optima.index(optimum), found[0])
-        if library.backend != "native":  # where W is thin, the optimal gains can be in the thousands
+        if (
+            library.backend != "native"
+        ):  # where W is thin, the optimal gains can be in the thousands
             return RIDGE / 2 * float(np.sum(best.gains**2)) * (library.solver == "qoco")
         return float(
             np.sum((best.inputs - plan.inputs) ** 2 @ input_pull(self.plant, library.precision))
