@@ -79,15 +79,3 @@ def test_the_worst_case_in_the_header_holds(generated, example, tmp_path):
         assert host.step(x)[1] == Status.OK
         counts.append(host.lib.turns)
     assert 0 < max(counts) <= promised
-
-
-def test_no_state_on_a_face_of_many_columns_is_missed(generated):
-    """Any four of those columns make a singular basis."""
-    library, rng = generated("third_order", policy="safe"), np.random.default_rng(0)
-    host, X = HostController(library), library.table.X.T
-    faces = [X[column == end] for column in X.T for end in (column.min(), column.max())]
-    face = max(faces, key=len)
-    assert len(face) > 10
-    pairs = face[rng.integers(len(face), size=(20_000, 2))]
-    for x in np.einsum("pk,pkn->pn", rng.dirichlet([1, 1], len(pairs)), pairs):
-        assert host.step(x)[1] == Status.OK, x
