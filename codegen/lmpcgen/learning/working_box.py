@@ -128,7 +128,7 @@ class WorkingBox:
                 refuse_if_infeasible(self._plant(self._reach), start)
         needed = snapped(np.max(np.reshape(boxes, (-1, plant.n)), axis=0, initial=0.0), 8)
         runs = np.maximum(needed * self._reach, self._sizes.peak)
-        return np.maximum(2 * runs, 4 * self._sizes.state)
+        return np.asarray(np.maximum(2 * runs, 4 * self._sizes.state))
 
     def _widest(self, wider: float) -> tuple[Array, np.ndarray]:
         """The box, if the margin were free, and the states that it alone confines."""

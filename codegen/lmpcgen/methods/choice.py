@@ -23,6 +23,7 @@ from lmpcgen.methods.vertex.limits import (
     MOST,
     ON_BOUND,
     SLOWEST,
+    SLOWEST_IN_SPACE,
     predicted_tree,
     too_large,
 )
@@ -138,7 +139,7 @@ def _unsuited(setup: Setup) -> str | None:
     """Why the vertex method would serve this problem less well than the tube."""
     plant = setup.plant
     steps = settling_steps(plant, first_gain(plant, setup.given_gain)[0])
-    if SLOWEST < steps < np.inf:
+    if (SLOWEST if plant.n < 3 else SLOWEST_IN_SPACE) < steps < np.inf:
         return f"the closed loop's {steps:,.0f} steps to settle are too many"
     if setup.cramped:
         return "the margin for rounding would take too much of the constraints"

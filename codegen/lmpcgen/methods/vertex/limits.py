@@ -10,6 +10,7 @@ from lmpcgen.problem.model import Problem
 COMFORTABLE = (3, 2_000, 200)
 MOST = (4, 20_000, 800)
 SLOWEST = 2000  # steps that the closed loop may take to settle: a run stores columns at each
+SLOWEST_IN_SPACE = 400  # with three states, where a slower one takes minutes to learn
 ON_BOUND = 1e-11  # a start that passes the guarded X by more cannot be a column
 
 
