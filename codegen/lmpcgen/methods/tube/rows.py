@@ -16,7 +16,9 @@ def with_few_rows(plans: Plans) -> Plans:
     """Add the worst-broken row until none is broken, then drop those that later ones made idle."""
     if plans.chosen is not None:
         return plans
-    every, labels = plans.all_rows.mapped(plans.shape), plans.labels
+    # As the C may accept them: a row that is left out can magnify the others' errors many times.
+    labels, errors = plans.labels, 2 * plans.loop.accuracy * plans.test_errors
+    every = plans.all_rows.widened(errors[labels[:, 1]]).mapped(plans.shape)
     given = plans.slack * USED * plans.loop.ramp(labels[:, 0])
     below, above = (given * room[labels[:, 1]] + _ACCURACY for room in plans.loop.room)
     selection = _Selection(every, Slabs(every.rows, every.lower - below, every.upper + above))
