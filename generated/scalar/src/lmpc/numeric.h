@@ -51,6 +51,16 @@ ALWAYS_INLINE real plus_product(real sum, real a, real b)
 #endif
 }
 
+ALWAYS_INLINE real minus_product(real sum, real a, real b)
+{
+#if HAS_ARM_FPU
+    __asm__("vmls.f32 %0, %1, %2" : "+t"(sum) : "t"(a), "t"(b));
+    return sum;
+#else
+    return sum - a * b;
+#endif
+}
+
 ALWAYS_INLINE real magnitude(real value)
 {
 #if REAL_BYTES == 4
