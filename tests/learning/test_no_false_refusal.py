@@ -46,6 +46,11 @@ def test_a_box_far_wider_than_the_gains_linear_range_does_not_drown_the_plans():
     assert learn(make_problem(**roomy_problem(1207)), jobs=1).extras["reach"][0] >= 0.9
 
 
+def test_a_tube_whose_rounding_takes_a_third_of_an_input_is_certified(tmp_path):
+    table = learn(make_problem(**roomy_problem(2353), iterations=0, explore=1), jobs=1)
+    assert lmpcgen.generate(table, tmp_path).results()["certify"]["passed"]
+
+
 def test_each_state_of_a_box_that_must_shrink_keeps_only_what_the_runs_need():
     problem = make_problem(**roomy_problem(1026))
     assert first_table(problem).scale[0] < 100 * abs(problem.learning.starts[0, 0])

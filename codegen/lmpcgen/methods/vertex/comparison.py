@@ -99,12 +99,12 @@ class VertexComparison(Comparison):
         if plan is not None and self._auditor.violation(plan) <= self._plan_slack:
             excess = self._excess_cost(plan, [optimum])
             if not (stalled and excess is not None and excess > COST_LIMIT):
-                return tally.add(excess, str(case))
+                tally.add(excess, str(case))
+                return
         # The domain of N_t = 0 is the safe set, whose edge the reference's own tolerance blurs.
         on_edge = not steps and self._columns.safe_set.facets.excess(y) > -self._plan_slack
         if not on_edge and optimum.is_firm(y):
             tally.give_up(str(case))
-        return None
 
     def _judge_kept_plan(self, case: Case, y: Array, v: Array, tally: Tally) -> None:
         answer, steps = self.probe.kept_plan(self._longest)
@@ -140,9 +140,7 @@ class VertexComparison(Comparison):
         if found is None:
             return 0.0
         best = self._plan(plan.start, self._optima.index(optimum), found[0])
-        if (
-            library.backend != "native"
-        ):  # where W is thin, the optimal gains can be in the thousands
+        if library.backend != "native":  # where W is thin, optimal gains are in the thousands
             return RIDGE / 2 * float(np.sum(best.gains**2)) * (library.solver == "qoco")
         return float(
             np.sum((best.inputs - plan.inputs) ** 2 @ input_pull(self.plant, library.precision))
