@@ -30,7 +30,7 @@ def test_the_paper_meets_its_targets_on_a_cortex_m4f(generated, options, median,
 
 
 @pytest.mark.parametrize(
-    ("entry", "median", "worst"), [("safe_policy", 9_200, 14_500), ("step", 85_000, 510_000)]
+    ("entry", "median", "worst"), [("safe_policy", 7_200, 11_500), ("step", 75_000, 440_000)]
 )
 def test_three_states_keep_their_speed(generated, entry, median, worst):
     library = generated("third_order", columns=128)
