@@ -51,6 +51,27 @@ def test_a_tube_whose_rounding_takes_a_third_of_an_input_is_certified(tmp_path):
     assert lmpcgen.generate(table, tmp_path).results()["certify"]["passed"]
 
 
+def test_rounding_is_weighed_against_the_room_that_the_disturbance_leaves(tmp_path):
+    # Eight poles at -1. W takes 60% of a limit, and in a wide box rounding would take the rest.
+    table = learn(make_problem(**odd_problem(62), explore=1), jobs=1)
+    assert table.extras["reach"][0] > 0.7
+    assert lmpcgen.generate(table, tmp_path).results()["certify"]["passed"]
+
+
+def test_the_largest_disturbance_that_a_tube_accepts_gets_a_certified_library(tmp_path):
+    def attempt(size):
+        W = {"disturbance": (-size, size), "K": [-0.4, -1.2], "starts": []}
+        return learn(paper_problem(**W, method="tube", **TASK))
+
+    accepted, refused = 0.1, 1.0
+    for _ in range(18):
+        try:
+            table, accepted = attempt(size := (accepted + refused) / 2), size
+        except NoSolutionError:
+            refused = size
+    assert HostController(lmpcgen.generate(table, tmp_path)).start([0, 0]) == Status.OK
+
+
 def test_each_state_of_a_box_that_must_shrink_keeps_only_what_the_runs_need():
     problem = make_problem(**roomy_problem(1026))
     assert first_table(problem).scale[0] < 100 * abs(problem.learning.starts[0, 0])

@@ -270,7 +270,7 @@ def does_not_fit(plant: Plant, K: Array, *, given: bool) -> Refusal:
     need = f"{shares[row]:.0%} of" if shares[row] < UNFIT else "more than"
     refusal = Refusal(
         f"{cause} is too large for the {section} constraints: {gain}, it takes {need} the room "
-        f"to {limit}."
+        f"to {limit}{', which leaves too little for rounding' * bool(shares[row] < 1)}."
     )
     left = (_FILLED * room - margins)[own > 0] / own[own > 0]
     refusal.fitting = min(float(left.min()), _FILLED) if len(left) else 0.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +33,7 @@ HELD_INPUTS = 1.25  # over the reach of runs whose inputs cannot change at every
 # Shares of a constraint that the margin takes. Past FAIR it narrows the box of the states without
 # a bound, and past TOO_MUCH that of any state.
 FAIR, TOO_MUCH = 0.1, 0.3
+_LEAST_LEFT = 0.3  # of a constraint. Where W leaves less, the box is not what is short
 _STEPS, _STRIDED_STEPS, _MOST_STARTS = 30, 80, 8
 _KEPT = "so the controller keeps it within"
 _FLOAT64 = (
@@ -214,22 +215,23 @@ def _in_float64(rule: MarginRule) -> MarginRule:
 
 
 def _margin_shares(setup: Setup) -> Array:
-    """By state: the largest share of a constraint that its margin takes in the closed loop."""
-    plant = setup.plant
-    K = first_gain(plant, setup.given_gain)[0]
+    """By state: the largest share that its margin takes of what W leaves of a constraint."""
+    plant, (K, rows) = setup.plant, _first_loop(setup)
     if settling_steps(plant, K) > SLOWEST:  # it will be refused, or replaced
         return np.zeros(plant.n)
-    terms = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-4, DENSE).terms
-    taken = np.abs(_limits(plant, K) @ terms).sum(axis=0)
+    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-4, DENSE)
+    left = np.maximum(1 - minimal.support(rows), _LEAST_LEFT)
+    taken = np.abs(rows @ minimal.terms).sum(axis=0) / left[:, None]
     return np.asarray(taken.max(axis=0, initial=0.0) * plant.margin)
 
 
 def _gain_shares(per_gain: float, setup: Setup) -> Array:
-    rows = _limits(setup.plant, first_gain(setup.plant, setup.given_gain)[0])
-    return np.asarray(per_gain * np.abs(rows).max(axis=0, initial=0.0))
+    return np.asarray(per_gain * np.abs(_first_loop(setup)[1]).max(axis=0, initial=0.0))
 
 
-def _limits(plant: Plant, K: Array) -> Array:
-    """X and U under u = K x, as rows x <= 1."""
+@lru_cache(maxsize=4)
+def _first_loop(setup: Setup) -> tuple[Array, Array]:
+    """The first gain K, and X and U under u = K x as rows x <= 1."""
+    plant, K = setup.plant, first_gain(setup.plant, setup.given_gain)[0]
     rows, room = np.vstack([plant.X.H, plant.U.H @ K]), np.r_[plant.X.h, plant.U.h]
-    return np.asarray(rows[room > 1e-9] / room[room > 1e-9, None])
+    return K, rows[room > 1e-9] / room[room > 1e-9, None]

@@ -271,6 +271,14 @@ class Plans:
         return np.asarray(SPARE * errors.max(axis=0))
 
     @cached_property
+    def rounding_share(self) -> float:
+        """The most that rounding takes of a constraint's room. From 1 on, no state has a plan."""
+        room = (1 - self.slack) * np.minimum(*self.loop.room)
+        if room.min() < 0:
+            return np.inf
+        return float(np.max(self._rounding_room[-1] / np.maximum(room, np.finfo(float).tiny**0.5)))
+
+    @cached_property
     def _rounding_room(self) -> Array:
         """[time, constraint]: for rounding u and M theta in each step, and for testing a row.
 

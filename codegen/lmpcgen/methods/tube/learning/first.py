@@ -20,23 +20,25 @@ from lmpcgen.support.grid import on_grid
 from lmpcgen.table.model import Table
 
 _EUCLIDEAN = "A tube's plans are chosen by squared distances. Its costs are given in plain ones."
+_AT_EASE = 0.5  # of the room, for rounding one move. Learned plans need twice as much or more
 _NO_VERTICES = "goal.vertices is not used: a tube's goal set follows from K and W."
 
 
 def empty_table(setup: Setup) -> Table:
-    """For the first gain under which all starts can be served, or else the one that gets most."""
+    """For the first gain that serves all starts with room to spare, or else for the best one."""
     problem, frame = setup.problem, setup.plant.frame
     starts = on_grid(frame.scaled_state(problem.learning.starts))
-    tried: list[tuple[float, Table]] = []
+    tried: list[tuple[tuple[float, float], Table]] = []
     try:
         for gain in gains(_as_tested(setup.plant), setup.given_gain):
             table = _table(setup, gain)
             loop = loop_of(table)
-            if min(np.min(room) for room in loop.room) >= 0:
+            if (share := Plans.one_move(loop).rounding_share) < 1:
                 lost = [start for start in starts if teacher_of(loop).run(start) is None]
-                if not lost:
+                if not lost and share <= _AT_EASE:
                     return table
-                tried.append((min(map(teacher_of(loop).reach, lost)), table))
+                served = min((teacher_of(loop).reach(start) for start in lost), default=np.inf)
+                tried.append(((served, -share), table))
     except NoSolutionError:  # there are no more gains
         if not tried:
             raise

@@ -104,8 +104,10 @@ class Search:
 
     def _fits(self, lessons: Lessons, unknowns: int, slack: float) -> Iterator[Fit]:
         for _ in range(_FITS // 3 if self._allowed == _SAME_COST else _FITS):
-            fit = self._judged(self.fitted(lessons, unknowns, slack), lessons)
-            if self._loses_nothing(fit):
+            plans = self.fitted(lessons, unknowns, slack)
+            if plans.rounding_share >= 1:
+                return
+            if self._loses_nothing(fit := self._judged(plans, lessons)):
                 yield fit
             if not (self._missed(fit).any() or (fit.multiples < 1).any()):
                 return
@@ -120,7 +122,7 @@ class Search:
             unserved = np.array([old.plan(state) is None for state in lessons.states])
             new = self.fitted(lessons[unserved | ~unserved.any()], unknowns - len(old), slack)
             both = Plans.of(old.loop, np.c_[old.C, new.C], block_diag(old.M, new.M), slack)
-            if self._loses_nothing(fit := self._judged(both, lessons)):
+            if both.rounding_share < 1 and self._loses_nothing(fit := self._judged(both, lessons)):
                 yield fit
 
     def _judged(self, plans: Plans, lessons: Lessons) -> Fit:
