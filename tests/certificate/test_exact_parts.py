@@ -104,6 +104,14 @@ def test_levels_are_the_hulls_own(n, shape):
     assert np.allclose(enclosed(cloud, facets[:, :-1]), -facets[:, -1], rtol=0, atol=1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_repeated_points_make_simplices_that_no_ray_meets(seed):
+    cloud = np.random.default_rng(seed).normal(size=(6, 4))
+    facets = ConvexHull(cloud).equations
+    levels = enclosed(np.repeat(cloud, 4, axis=0), facets[:, :-1])
+    assert np.allclose(levels, -facets[:, -1], rtol=0, atol=1e-12)
+
+
 def test_a_missing_facet_draws_the_others_in_until_the_set_fits():
     angles = np.arange(12) * np.pi / 6
     cloud = np.c_[np.cos(angles), np.sin(angles)]

@@ -1,12 +1,16 @@
 """Correct libraries pass, and the comparisons that they pass are not empty."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import lmpcgen
 from crosscheck.damage import copy_of, tables_of
 from learning.odd_plants import odd_problem
+from lmpcgen.learning.gain import lqr_gain
+from lmpcgen.learning.working_box import set_up
 from runtime.kinds import KINDS
 
 TWO_INPUTS = {"B": [[1, 0.4]], "R": [[1, 0.6], [0.6, 2]], "horizon": 1}
@@ -56,6 +60,18 @@ def test_special_cases_pass(tmp_path, settings, options):
 def test_inputs_that_act_alike_pass_though_their_goal_set_is_flat_but_for_rounding(tmp_path):
     problem = lmpcgen.make_problem(**odd_problem(5) | {"horizon": 1}, explore=1)
     assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path))
+
+
+@pytest.mark.parametrize(("seed", "factor"), [(400, 1.655), (412, 1.661)])
+def test_a_goal_set_that_nearly_fills_a_limit_passes(tmp_path, seed, factor):
+    # Costs are then tiny wherever robustness is ignored, and the solver stalls on them.
+    settings = {"starts": [], "explore": 1, "method": "vertex"}
+    problem = lmpcgen.make_problem(**odd_problem(seed, 4) | settings)
+    setup = set_up(problem)
+    K = setup.plant.frame.user_gain(lqr_gain(setup.plant))
+    table = lmpcgen.learn(replace(problem, K=K, W=problem.W.mapped(factor * np.eye(2))), jobs=1)
+    result = lmpcgen.check(lmpcgen.generate(table, tmp_path))
+    assert result.passed, result.summary()
 
 
 def test_the_command_reports_and_records_the_same_result_each_time(library_of, cli, tmp_path):

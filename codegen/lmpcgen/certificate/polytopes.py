@@ -120,6 +120,8 @@ def _meets_first_axis(simplex: list[list[int]]) -> bool:
     weights = cofactors(simplex)  # up to a factor, those of the point on the axis
     if min(weights) < 0 < max(weights):
         return False
+    if not inner(weights, [corner[0] for corner in simplex]):  # flat, so nearby rays miss it
+        return False
     require(all(weights), "the witness's surface is met on an edge")
     return True
 

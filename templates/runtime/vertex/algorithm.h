@@ -185,6 +185,7 @@ static void keep_relaxation(ftocp *problem, relaxation *kept)
     real bias;
     read_iterate(problem, &bias); /* a plan that was refused is not trusted to be y's */
     unscale_rows(problem);
+    problem->stalled = problem->accuracy > OPTIMAL_WITHIN; /* variants show their own optima */
     kept->faces = problem->faces;
     kept->bound = problem->bound;
     kept->active = problem->set.active;
@@ -239,6 +240,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
         return problem.stalled ? PLAN_CUT_SHORT : PLAN_OPTIMAL;
 
     if (!spend(&problem.credit, RESTART_PRICE)) return NO_PLAN;
+    if (problem.stalled) bound = 0;
     keep_relaxation(&problem, &kept);
     for (int steps = HORIZON; steps >= 1; --steps) {
         variant_outcome outcome;

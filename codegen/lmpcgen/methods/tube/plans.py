@@ -276,7 +276,7 @@ class Plans:
         room = (1 - self.slack) * np.minimum(*self.loop.room)
         if room.min() < 0:
             return np.inf
-        return float(np.max(self._rounding_room[-1] / np.maximum(room, np.finfo(float).tiny**0.5)))
+        return float(np.max(self._rounding_room[-1] / np.maximum(room, 1e-30)))
 
     @cached_property
     def _rounding_room(self) -> Array:

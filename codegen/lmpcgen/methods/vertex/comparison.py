@@ -89,7 +89,22 @@ class VertexComparison(Comparison):
         elif self.plant.X.excess(y) < -self.probe.slack and any(
             optimum.is_firm(y) for optimum in self._optima
         ):
-            tally.give_up(str(case))
+            if self._stalled_below_floor(y, v):
+                self._judge_kept_plan(case, y, v, tally)
+            else:
+                tally.give_up(str(case))
+
+    def _stalled_below_floor(self, y: Array, v: Array) -> bool:
+        """The C asks its relative accuracy of costs that are noise here, and may not reach it."""
+        answer, steps = self.probe.kept_plan(self._longest)
+        if not 0 < steps <= self.plant.horizon:
+            return False
+        plan = self._plan(y, steps, answer)
+        used = np.abs(v - plan.inputs[0]).max() <= 2 * self.probe.input_slack
+        if not used or self._auditor.violation(plan) > self._plan_slack:
+            return False
+        excess = self._excess_cost(plan, self._optima)
+        return self._auditor.cost(plan) < self.floor and excess is not None and excess <= COST_LIMIT
 
     def _compare_variant(self, case: Case, y: Array, steps: int) -> None:
         answer, stalled = self.probe.variant(y, steps, self._longest)
