@@ -30,8 +30,8 @@ TASK_REACH, TASK_LEEWAY = 20.0, 4.0  # without exploration, the safe set stays n
 TRAVELS = 4.0  # likewise, times the travel at full input
 ROOM = 1.02
 HELD_INPUTS = 1.25  # over the reach of runs whose inputs cannot change at every sample
-# Shares of a constraint that the margin takes. Past FAIR it narrows the box of the states without
-# a bound, and past TOO_MUCH that of any state.
+# Shares that the margin takes of what W leaves of a constraint. Past FAIR it narrows the box of the
+# states without a bound, and past TOO_MUCH that of any state.
 FAIR, TOO_MUCH = 0.1, 0.3
 _LEAST_LEFT = 0.3  # of a constraint. Where W leaves less, the box is not what is short
 _STEPS, _STRIDED_STEPS, _MOST_STARTS = 30, 80, 8
@@ -215,23 +215,25 @@ def _in_float64(rule: MarginRule) -> MarginRule:
 
 
 def _margin_shares(setup: Setup) -> Array:
-    """By state: the largest share that its margin takes of what W leaves of a constraint."""
-    plant, (K, rows) = setup.plant, _first_loop(setup)
-    if settling_steps(plant, K) > SLOWEST:  # it will be refused, or replaced
-        return np.zeros(plant.n)
-    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-4, DENSE)
-    left = np.maximum(1 - minimal.support(rows), _LEAST_LEFT)
-    taken = np.abs(rows @ minimal.terms).sum(axis=0) / left[:, None]
-    return np.asarray(taken.max(axis=0, initial=0.0) * plant.margin)
+    """By state: the largest share of a constraint that its margin takes in the closed loop."""
+    rows, minimal = _first_loop(setup)
+    if minimal is None:
+        return np.zeros(setup.plant.n)
+    taken = np.abs(rows @ minimal.terms).sum(axis=0)
+    return np.asarray(taken.max(axis=0, initial=0.0) * setup.plant.margin)
 
 
 def _gain_shares(per_gain: float, setup: Setup) -> Array:
-    return np.asarray(per_gain * np.abs(_first_loop(setup)[1]).max(axis=0, initial=0.0))
+    return np.asarray(per_gain * np.abs(_first_loop(setup)[0]).max(axis=0, initial=0.0))
 
 
 @lru_cache(maxsize=4)
-def _first_loop(setup: Setup) -> tuple[Array, Array]:
-    """The first gain K, and X and U under u = K x as rows x <= 1."""
+def _first_loop(setup: Setup) -> tuple[Array, MinimalSet | None]:
+    """Under the first gain: what W leaves of X and U, as rows x <= 1, and W's minimal set."""
     plant, K = setup.plant, first_gain(setup.plant, setup.given_gain)[0]
     rows, room = np.vstack([plant.X.H, plant.U.H @ K]), np.r_[plant.X.h, plant.U.h]
-    return K, rows[room > 1e-9] / room[room > 1e-9, None]
+    rows = rows[room > 1e-9] / room[room > 1e-9, None]
+    if settling_steps(plant, K) > SLOWEST:  # it will be refused, or replaced
+        return rows, None
+    minimal = MinimalSet.of(plant.A + plant.B @ K, plant.W, 1e-4, DENSE)
+    return rows / np.maximum(1 - minimal.support(rows), _LEAST_LEFT)[:, None], minimal

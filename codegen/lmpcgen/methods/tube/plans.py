@@ -274,8 +274,6 @@ class Plans:
     def rounding_share(self) -> float:
         """The most that rounding takes of a constraint's room. From 1 on, no state has a plan."""
         room = (1 - self.slack) * np.minimum(*self.loop.room)
-        if room.min() < 0:
-            return np.inf
         return float(np.max(self._rounding_room[-1] / np.maximum(room, 1e-30)))
 
     @cached_property

@@ -15,6 +15,7 @@ from lmpcgen.methods.tube.learning.lessons import Learned, Lessons
 from lmpcgen.methods.tube.learning.teacher import teacher_of
 from lmpcgen.methods.tube.loop import Loop
 from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.setpoints import with_setpoints
 from lmpcgen.methods.tube.stored import loop_of, with_plans
 from lmpcgen.support.grid import on_grid
 from lmpcgen.table.model import Table
@@ -33,7 +34,9 @@ def empty_table(setup: Setup) -> Table:
         for gain in gains(_as_tested(setup.plant), setup.given_gain):
             table = _table(setup, gain)
             loop = loop_of(table)
-            if (share := Plans.one_move(loop).rounding_share) < 1:
+            if np.min(loop.room) < 0:
+                continue
+            if (share := with_setpoints(Plans.one_move(loop)).rounding_share) < 1:
                 lost = [start for start in starts if teacher_of(loop).run(start) is None]
                 if not lost and share <= _AT_EASE:
                     return table

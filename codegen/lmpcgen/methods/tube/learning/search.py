@@ -12,6 +12,7 @@ from lmpcgen.methods.tube.learning.lessons import Learned, Lessons, Role
 from lmpcgen.methods.tube.learning.reach import mean_share
 from lmpcgen.methods.tube.learning.teacher import SLACKS, Teacher
 from lmpcgen.methods.tube.plans import Plans
+from lmpcgen.methods.tube.setpoints import with_setpoints
 from lmpcgen.support.arrays import Array
 from lmpcgen.support.grid import on_grid
 
@@ -105,7 +106,7 @@ class Search:
     def _fits(self, lessons: Lessons, unknowns: int, slack: float) -> Iterator[Fit]:
         for _ in range(_FITS // 3 if self._allowed == _SAME_COST else _FITS):
             plans = self.fitted(lessons, unknowns, slack)
-            if plans.rounding_share >= 1:
+            if with_setpoints(plans).rounding_share >= 1:
                 return
             if self._loses_nothing(fit := self._judged(plans, lessons)):
                 yield fit
@@ -122,7 +123,8 @@ class Search:
             unserved = np.array([old.plan(state) is None for state in lessons.states])
             new = self.fitted(lessons[unserved | ~unserved.any()], unknowns - len(old), slack)
             both = Plans.of(old.loop, np.c_[old.C, new.C], block_diag(old.M, new.M), slack)
-            if both.rounding_share < 1 and self._loses_nothing(fit := self._judged(both, lessons)):
+            usable = with_setpoints(both).rounding_share < 1
+            if usable and self._loses_nothing(fit := self._judged(both, lessons)):
                 yield fit
 
     def _judged(self, plans: Plans, lessons: Lessons) -> Fit:
