@@ -8,25 +8,28 @@ import argparse
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from joblib import Parallel, delayed
 
 import lmpcgen
-from lmpcgen.methods.choice import method_of
-from lmpcgen.pipeline.sizing import allowed_columns
+from lmpcgen.pipeline.sizing import Backend, most_columns
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from learning.odd_plants import odd_problem
 from learning.roomy_plants import roomy_problem
 
-FAMILIES = {"sampled": roomy_problem, "odd": odd_problem}
+FAMILIES = {
+    "sampled": roomy_problem,
+    "odd": odd_problem,
+    "crowded": partial(odd_problem, share=0.9),
+}
 
 
-def faults(table: lmpcgen.Table, backend: str) -> list[str]:
-    most = method_of(table).size_for_solver if backend == "cvxpygen" else None
+def faults(table: lmpcgen.Table, backend: Backend) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        columns = most and allowed_columns(table, most)
+        columns = most_columns(table, backend)
         library = lmpcgen.generate(table, folder, backend=backend, columns=columns)
         checked, controller = lmpcgen.check(library), lmpcgen.HostController(library)
         found = [] if checked.passed else [f"{backend} fails its check: {checked.headline}"]
@@ -35,7 +38,7 @@ def faults(table: lmpcgen.Table, backend: str) -> list[str]:
     return found
 
 
-def attempt(label: str, settings: dict, backends: list[str]) -> tuple[str, bool]:
+def attempt(label: str, settings: dict, backends: list[Backend]) -> tuple[str, bool]:
     problem, began = lmpcgen.make_problem(**settings), time.perf_counter()
     try:
         table = lmpcgen.learn(problem, jobs=1)
@@ -54,7 +57,7 @@ def main() -> int:
     parser.add_argument("--cvxpygen", action="store_true", help="check that back end too")
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes (default: all)")
     options = parser.parse_args()
-    backends = ["native", "cvxpygen"][: 1 + options.cvxpygen]
+    backends: list[Backend] = ["native", "cvxpygen"] if options.cvxpygen else ["native"]
     tasks = (
         delayed(attempt)(f"{family} {seed}", FAMILIES[family](seed), backends)
         for seed in range(options.seeds[0], options.seeds[1] + 1)

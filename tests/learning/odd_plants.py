@@ -12,10 +12,10 @@ from scipy.optimize import linprog
 STEPS = 80
 
 
-def odd_problem(seed, most_states=8):
-    """Under the LQR, W takes at most 60% of any limit. Starts lie within 80% of the reach."""
+def odd_problem(seed, most_states=8, share=None):
+    """Under the LQR, W takes `share` of a limit, or up to 60%. Starts are within 80% of reach."""
     rng = np.random.default_rng([seed, 1])
-    while (settings := _draw(rng, most_states)) is None:
+    while (settings := _draw(rng, most_states, share)) is None:
         pass
     return settings
 
@@ -48,7 +48,7 @@ def _weight(rng, size, rank):
     return factor.T @ factor if rng.random() < 0.5 else np.diag(np.square(factor).sum(axis=0))
 
 
-def _draw(rng, most_states):
+def _draw(rng, most_states, share):
     n = int(rng.choice([size for size in (1, 2, 2, 2, 3, 3, 4, 5, 6, 8) if size <= most_states]))
     d = int(rng.integers(1, min(n + 1, 3) + 1))
     A, B = _dynamics(rng, n, d)
@@ -74,7 +74,7 @@ def _draw(rng, most_states):
             taken += np.maximum(pushes * lower, pushes * upper).sum(axis=1)
         else:
             taken += (pushes @ corners.T).max(axis=1)
-    size = rng.choice([0, 0.02, 0.2, 0.6]) / np.max(taken / np.r_[f, g])
+    size = (share or rng.choice([0, 0.02, 0.2, 0.6])) / np.max(taken / np.r_[f, g])
     room, starts = np.split(np.r_[f, g] - size * taken, [len(f)]), []
     for direction in rng.normal(size=(rng.choice([0, 1, 1, 3]), n)):
         reach = _reach(A, B, F, G, *room, direction)

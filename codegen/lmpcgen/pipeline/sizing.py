@@ -35,10 +35,7 @@ class Sized:
 
 def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
     """Generate and build. What does not fit loses columns, and at last its optimiser."""
-    method = method_of(table)
-    most = method.size
-    if backend == "cvxpygen" and method.size_for_solver is not None:
-        most = allowed_columns(table, method.size_for_solver)
+    most = most_columns(table, backend)
     policy: Literal["lmpc", "safe"] = "lmpc"
     columns, notes = most, list[str]()
     has_bound = backend == "native" and not needs_float64(table)
@@ -62,7 +59,7 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
         kept = method_of(library.table).size
         what = "LMPC" if library.policy == "lmpc" else "safe policy"
         refusal = f"{backend}: the {what} with {kept:,} columns does not fit {build.board}"
-        fewer = allowed_columns(table, int(kept * _SPARE / _overshoot(build)))
+        fewer = _allowed_columns(table, int(kept * _SPARE / _overshoot(build)))
         if fewer < min(columns, kept):
             columns, notes = fewer, notes or [f"{refusal}, so the table was cut."]
         elif library.policy == "lmpc":
@@ -77,7 +74,15 @@ def _overshoot(build: BuildResult) -> float:
     return max(1.0, (build.flash or 0) / (build.flash_limit or 1), ram / (build.ram_limit or 1))
 
 
-def allowed_columns(table: Table, columns: int) -> int:
+def most_columns(table: Table, backend: Backend) -> int:
+    """All of them, unless a general solver would be too large or slow with so many."""
+    method = method_of(table)
+    if backend == "cvxpygen" and method.size_for_solver is not None:
+        return _allowed_columns(table, method.size_for_solver)
+    return method.size
+
+
+def _allowed_columns(table: Table, columns: int) -> int:
     """`columns`, or somewhat more if the safe set cannot do with so few."""
     columns, size = max(columns, 1), method_of(table).size
     while columns < size:
