@@ -58,6 +58,14 @@ def test_rounding_is_weighed_against_the_room_that_the_disturbance_leaves(tmp_pa
     assert lmpcgen.generate(table, tmp_path).results()["certify"]["passed"]
 
 
+def test_set_points_are_counted_in_the_rounding_of_plans(tmp_path):
+    # They triple the length of the longest plan, and W leaves little of the input.
+    settings = roomy_problem(5042, 4) | {"starts": [], "rate": 134, "target": [1, 0]}
+    settings["disturbance"] |= {"lower": -0.6875, "upper": 0.6875}
+    library = lmpcgen.generate(learn(make_problem(**settings), jobs=1), tmp_path)
+    assert library.results()["certify"]["passed"]
+
+
 def test_the_largest_disturbance_that_a_tube_accepts_gets_a_certified_library(tmp_path):
     def attempt(size):
         W = {"disturbance": (-size, size), "K": [-0.4, -1.2], "starts": []}

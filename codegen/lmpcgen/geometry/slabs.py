@@ -65,14 +65,20 @@ class Slabs:
         found = least_distance(self.rows, self.lower, self.upper, point)
         return None if found is None else found[0]
 
-    def farthest(self, direction: Array, pull: float = FAR) -> tuple[Array, Array]:
+    def farthest(
+        self, direction: Array, pull: float = FAR, guess: Array | None = None
+    ) -> tuple[Array, Array]:
         """A point that maximises a direction, and multipliers that make that of the rows.
 
-        The set is to hold the origin, and be of about unit size.
+        The set is to hold the origin, and be of about unit size. The multipliers of a nearby
+        direction make a good `guess`.
         """
         length = float(np.linalg.norm(direction))
         for far in (pull, pull / 30, pull / 1000):
             target = direction * (far / (length or 1.0))
-            if found := least_distance(self.rows, self.lower, self.upper, target, quick=True):
+            start = None if guess is None else guess * (far / (length or 1.0))
+            if found := least_distance(
+                self.rows, self.lower, self.upper, target, quick=True, guess=start
+            ):
                 return found[0], found[1] * (length / far)
         return np.zeros(len(direction)), np.zeros(len(self))

@@ -44,12 +44,19 @@ def quadratic_program(
 
 
 def least_distance(
-    rows: Array, lower: Array, upper: Array, point: Array, *, quick: bool = False
+    rows: Array,
+    lower: Array,
+    upper: Array,
+    point: Array,
+    *,
+    quick: bool = False,
+    guess: Array | None = None,
 ) -> tuple[Array, Array] | None:
     """The z nearest to `point` with lower <= rows z <= upper, and its signed multipliers.
 
     Of thousands of rows few bind, so the solver is given only those that turn out to be broken.
     With `quick` the answer is None too where DAQP fails, and Clarabel is not asked.
+    A `guess` at the multipliers only saves time.
     """
     moving = np.abs(rows).max(axis=1) > _NO_ROW
     if (np.maximum(lower, -upper)[~moving] > FEASIBLE).any():
@@ -67,6 +74,8 @@ def least_distance(
         elif len(broken) > _BATCH:  # the worst are often alike, so others join from all over
             worst = broken[np.argsort(-excess[broken], kind="stable")[: 1 + len(point) // 2]]
             broken = np.r_[broken[np.arange(_BATCH) * len(broken) // _BATCH], worst]
+        if guess is not None and not len(used):
+            used, multipliers = np.flatnonzero(guess), guess.copy()
         used = np.union1d(used, broken)
         z, _, status, info = daqp.solve(
             np.eye(len(point)),

@@ -21,7 +21,8 @@ def with_few_rows(plans: Plans) -> Plans:
     every = plans.all_rows.widened(errors[labels[:, 1]]).mapped(plans.shape)
     given = plans.slack * USED * plans.loop.ramp(labels[:, 0])
     below, above = (given * room[labels[:, 1]] + _ACCURACY for room in plans.loop.room)
-    selection = _Selection(every, Slabs(every.rows, every.lower - below, every.upper + above))
+    allowed = Slabs(every.rows, every.lower - below, every.upper + above)
+    selection = _Selection(every, allowed, labels[:, 1])
     selection.chosen[labels[:, 0] == 0] = True
     selection.complete()
     selection.prune(np.flatnonzero(selection.chosen & (labels[:, 0] > 0)))
@@ -32,11 +33,12 @@ class _Selection:
     """The region of the chosen rows of `every` is to lie within `allowed`.
 
     Each row remembers the chosen ones that imply it, so that only those rows need another look
-    when one is dropped.
+    when one is dropped. Rows of one `kind` follow a constraint through time, so they are alike.
     """
 
-    def __init__(self, every: Slabs, allowed: Slabs) -> None:
-        self._every, self._allowed = every, allowed
+    def __init__(self, every: Slabs, allowed: Slabs, kinds: Indices) -> None:
+        self._every, self._allowed, self._kinds = every, allowed, kinds.tolist()
+        self._last: dict[tuple[int, int], Array] = {}  # multipliers, by kind and sign
         self.chosen = np.zeros(len(every), dtype=bool)
         self._signs = (1,) if np.allclose(every.lower, -every.upper, rtol=1e-9, atol=0) else (1, -1)
         self._reasons: dict[tuple[int, int], Indices] = {}
@@ -75,7 +77,10 @@ class _Selection:
         """A point of the chosen region that passes this row by more than it may, if any does."""
         indices = np.flatnonzero(self.chosen)
         direction = sign * self._every.rows[row]
-        corner, multipliers = (self._every[indices] & self._ball).farthest(direction, 1e7)
+        last = self._last.setdefault((self._kinds[row], sign), np.zeros(len(self._every)))
+        guess = np.r_[last[indices], np.zeros(len(self._ball))]
+        corner, multipliers = (self._every[indices] & self._ball).farthest(direction, 1e7, guess)
+        last[indices] = multipliers[: len(indices)]
         if direction @ corner > (self._allowed.upper if sign > 0 else -self._allowed.lower)[row]:
             return corner
         self._reasons[row, sign] = indices[multipliers[: len(indices)] != 0]

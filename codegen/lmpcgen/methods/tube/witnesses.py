@@ -1,5 +1,6 @@
 """The floating-point searches for what certificate/tube/ asks. None needs to be right."""
 
+from collections import deque
 from dataclasses import replace
 from typing import Any
 
@@ -91,11 +92,15 @@ class _Region:
         self._round = Slabs(
             rows @ self._shape, region.lower / self._widths, region.upper / self._widths
         )
+        # The proof follows a row through time, on both sides in turn.
+        self._recent: deque[tuple[Array, Array]] = deque(maxlen=2)
 
     def multipliers(self, direction: Array) -> list[list[float]]:
         """Indices and weights. The proof bounds what they leave over by the box and the ball."""
         turned = direction @ self._shape
-        found = self._round.farthest(turned, _PULL)[1]
+        nearest = max(self._recent, key=lambda each: each[0] @ turned, default=None)
+        found = self._round.farthest(turned, _PULL, nearest[1] if nearest else None)[1]
+        self._recent.append((turned, found))
         options = []
         # A row with a tiny weight and wide limits can cost more than what it would leave over.
         for least in (0.0, _TINY_WEIGHT * np.abs(found).max()):
