@@ -18,10 +18,11 @@ from lmpcgen.pipeline.sizing import Backend, most_columns
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from learning.odd_plants import odd_problem
-from learning.roomy_plants import roomy_problem
+from learning.roomy_plants import axes_problem, roomy_problem
 
 FAMILIES = {
     "sampled": roomy_problem,
+    "axes": axes_problem,
     "odd": odd_problem,
     "crowded": partial(odd_problem, share=0.9),
 }

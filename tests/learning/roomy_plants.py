@@ -95,3 +95,31 @@ def _reach(A, B, room, direction):
     cost = np.r_[np.zeros(rows.shape[1] - 1), -1]
     found = linprog(cost, A_eq=rows, b_eq=np.zeros(rows.shape[0]), bounds=np.vstack(limits))
     return -found.fun if found.status == 0 else 0.0
+
+
+def axes_problem(seed):
+    """Two or three copies of a small plant, all but uncoupled. Their programs are full of ties."""
+    rng, one = np.random.default_rng([seed, 2]), roomy_problem(seed, 3)
+    count, n, same = int(rng.integers(2, 4)), len(one["Q"]), rng.random() < 0.5
+    turn, eye = np.triu(rng.normal(size=(count, count)), 1), np.eye(count)
+    coupling = rng.choice([0, 1e-6, 1e-4, 1e-2]) * np.kron(turn - turn.T, np.eye(n))
+    strength = np.diag(np.ones(count) if same else rng.uniform(1, 1.3, count))
+    symmetric = rng.random() < 0.7
+
+    def limits(lower, upper):
+        wider = np.maximum(-lower, upper)
+        return tuple(
+            np.tile(each, count) for each in ((-wider, wider) if symmetric else (lower, upper))
+        )
+
+    return {
+        "Ac": np.kron(eye, one["Ac"]) + coupling,
+        "Bc": np.kron(strength, one["Bc"]),
+        "dt": one["dt"],
+        "disturbance": one["disturbance"] | {"Ec": np.kron(eye, one["disturbance"]["Ec"])},
+        "state": limits(*one["state"]),
+        "input": limits(*one["input"]),
+        "Q": np.tile(one["Q"], count),
+        "R": np.tile(one["R"], count),
+        "starts": [np.kron(rng.choice([1, 1, 0.5, 0], count), start) for start in one["starts"]],
+    }

@@ -66,6 +66,19 @@ def test_set_points_are_counted_in_the_rounding_of_plans(tmp_path):
     assert library.results()["certify"]["passed"]
 
 
+def test_a_satellites_nearly_independent_axes_are_certified(tmp_path):
+    # Many rows are all but parallel, so multipliers that are refitted to them can be worthless.
+    Ac, Bc = np.eye(6, k=3), np.eye(6, 3, k=-3) / [10, 12, 7]
+    Ac[3:] = np.c_[np.diag([-2e-6, -3e-6, -1e-7]), [[0, 0, 8e-4], [0, 0, 0], [-9e-4, 0, 0]]]
+    most = np.repeat([0.5, 0.02], 3)
+    problem = make_problem(
+        Ac=Ac, Bc=Bc, dt=0.1, disturbance={"Ec": Bc, "lower": -1e-4, "upper": 1e-4},
+        state=(-most, most), input=(-0.02, 0.02), Q=[1, 1, 1, 0, 0, 0], R=100,
+        starts=[[0.3, -0.2, 0.3, 0, 0, 0]],
+    )  # fmt: skip
+    assert lmpcgen.generate(learn(problem, jobs=1), tmp_path).results()["certify"]["passed"]
+
+
 def test_the_largest_disturbance_that_a_tube_accepts_gets_a_certified_library(tmp_path):
     def attempt(size):
         W = {"disturbance": (-size, size), "K": [-0.4, -1.2], "starts": []}

@@ -101,12 +101,16 @@ class _Region:
         nearest = max(self._recent, key=lambda each: each[0] @ turned, default=None)
         found = self._round.farthest(turned, _PULL, nearest[1] if nearest else None)[1]
         self._recent.append((turned, found))
-        options = []
+        # Refitting removes the solver's error, but among nearly dependent rows it can go far astray.
+        fits = [(np.flatnonzero(found), found[found != 0])]
         # A row with a tiny weight and wide limits can cost more than what it would leave over.
         for least in (0.0, _TINY_WEIGHT * np.abs(found).max()):
             used = np.flatnonzero(np.abs(found) > least)
             rows = self._round.rows[used].T
-            fit = found[used] + np.linalg.lstsq(rows, turned - rows @ found[used], rcond=1e-9)[0]
+            change = np.linalg.lstsq(rows, turned - rows @ found[used], rcond=1e-9)[0]
+            fits.append((used, found[used] + change))
+        options = []
+        for used, fit in fits:
             kept = (used < self._count) & (np.abs(fit) > 1e-12 * np.abs(found).max())
             options.append((used[kept], (fit / self._widths[used])[kept]))
         used, weights = min(options, key=lambda option: self._bound(direction, *option))
@@ -115,8 +119,8 @@ class _Region:
     def _bound(self, direction: Array, used: Indices, weights: Array) -> float:
         """About what the proof will make of them."""
         region, rest = self._region, direction - weights @ self._region.rows[used]
-        by_rows = np.maximum(weights * region.lower[used], weights * region.upper[used])
-        return float(by_rows.sum() + np.abs(rest) @ self._widths[self._count :])
+        used, weights = np.r_[used, self._count : len(region)], np.r_[weights, rest]
+        return float(np.maximum(weights * region.lower[used], weights * region.upper[used]).sum())
 
 
 def _floats(rows: Rows) -> Array:
