@@ -31,6 +31,8 @@ _FASTEST = 1e5  # MHz. Anything above it was given in Hz
 class PeriodError(CheckError):
     """No library of this table fits the period."""
 
+    least_clock: float | None = None  # in MHz, at which one does
+
 
 def check_clock(clock: object, problem: Problem, options: Options) -> None:
     if not isinstance(clock, numbers.Real) or isinstance(clock, bool):
@@ -122,11 +124,13 @@ def _lesser(draft: Drafter, period: Period, asked: Library, most: int) -> tuple[
             return policy, columns
     whole, cut = (rounded_up(clock_for(w, period.seconds)) for w in (measure(most), least))
     smaller = f", or of {cut:g} MHz with the smallest table" if cut < whole else ""
-    raise PeriodError(
+    error = PeriodError(
         f"clock: {period}, and even the simplest step may take {min(least, measure(most)):,}. "
         f"Nothing was written. Use a clock of {whole:g} MHz{smaller}. Or leave the clock out, and "
         "measure with `lmpcgen hil`: most steps take far less than this bound."
     )
+    error.least_clock = min(whole, cut)
+    raise error
 
 
 def _extra_cost(limited: Draft, free: Draft) -> float | None:

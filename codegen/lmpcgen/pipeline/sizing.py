@@ -37,7 +37,7 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
     """Generate and build. What does not fit loses columns, and at last its optimiser."""
     most = most_columns(table, backend)
     policy: Literal["lmpc", "safe"] = "lmpc"
-    columns, notes = most, list[str]()
+    columns, notes, timing = most, list[str](), list[str]()
     has_bound = backend == "native" and not needs_float64(table)
     clock = BOARDS["stm32f405"].clock if has_bound and table.problem.dt else None
     while True:
@@ -48,14 +48,19 @@ def size_library(table: Table, folder: Path, backend: Backend) -> Sized:
             )
             try:
                 library = write(clock=clock)
-            except PeriodError:  # it may suit a faster board, and HIL will say how fast
+            except PeriodError as error:  # it may suit a faster board
+                if error.least_clock:
+                    timing = [
+                        f"{backend}: no library fits the period at {clock:g} MHz, so this one is "
+                        f"whole. `generate --clock {error.least_clock:g}` makes one that fits."
+                    ]
                 library, clock = write(), None
             stage = "build"
             build = build_firmware(library)
         except LmpcgenError as error:
             return Sized(library, setback=Setback(backend, stage, error.exit_code, str(error)))
         if build.passed:
-            return Sized(library, build, notes=tuple(notes))
+            return Sized(library, build, notes=(*notes, *timing))
         kept = method_of(library.table).size
         what = "LMPC" if library.policy == "lmpc" else "safe policy"
         refusal = f"{backend}: the {what} with {kept:,} columns does not fit {build.board}"

@@ -238,13 +238,20 @@ class Plans:
         """
         on_plan = self.shape[self.loop.plant.n :]
         rows = self._responses.reshape(-1, len(self.shape)) @ self.shape
-        region, longest = Slabs(rows, *map(np.ravel, self.loop.limits(self.times))), 0.0
-        for axis in np.linalg.svd(on_plan, full_matrices=False)[0].T[:2]:
-            for theta in (axis, -axis):
-                for _ in range(3):
-                    theta = on_plan @ region.farthest(theta @ on_plan)[0]
-                longest = max(longest, float(np.linalg.norm(theta)))
-        return 1.2 * longest or 1.0
+        region = Slabs(rows, *map(np.ravel, self.loop.limits(self.times)))
+
+        def lengthened(theta: Array) -> Array:
+            for _ in range(3):
+                theta = on_plan @ region.farthest(theta @ on_plan)[0]
+            return theta
+
+        # Where a plant has independent parts, a search stays within those that it begins in. A sum
+        # of plans from both sides then picks the longer side of each.
+        axes, lengths, _ = np.linalg.svd(on_plan, full_matrices=False)
+        starts = [*axes.T[:2], axes @ (lengths * np.cos(np.arange(len(lengths))))]
+        found = [lengthened(sign * start) for start in starts for sign in (1, -1)]
+        found.append(lengthened(np.sum(found, axis=0) + 0.01 * found[-1]))
+        return 1.2 * float(np.linalg.norm(found, axis=1).max()) or 1.0
 
     @cached_property
     def step_error(self) -> float:

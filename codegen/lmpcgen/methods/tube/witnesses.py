@@ -101,7 +101,7 @@ class _Region:
         nearest = max(self._recent, key=lambda each: each[0] @ turned, default=None)
         found = self._round.farthest(turned, _PULL, nearest[1] if nearest else None)[1]
         self._recent.append((turned, found))
-        # Refitting removes the solver's error, but among nearly dependent rows it can go far astray.
+        # Refitting removes the solver's error, but goes astray among nearly dependent rows.
         fits = [(np.flatnonzero(found), found[found != 0])]
         # A row with a tiny weight and wide limits can cost more than what it would leave over.
         for least in (0.0, _TINY_WEIGHT * np.abs(found).max()):
