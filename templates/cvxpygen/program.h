@@ -31,7 +31,7 @@ int LMPC_PROGRAM(const double *state, double *answer, double *cost)
         return 0;
     }
     for (k = 0; k < LMPC_ANSWER_SIZE; k++) {
-        answer[k] = solution[LMPC_ANSWER_OFFSET + k];
+        answer[k] = solution[LMPC_ANSWER_OFFSET + k] * (k < LMPC_SCALED_FROM ? 1.0 : LMPC_UNIT);
         if (!isfinite(answer[k])) {
             return 0;
         }

@@ -9,6 +9,7 @@ import pytest
 import lmpcgen
 from crosscheck.damage import copy_of, tables_of
 from learning.odd_plants import odd_problem
+from learning.roomy_plants import axes_problem
 from lmpcgen.learning.gain import lqr_gain
 from lmpcgen.learning.working_box import set_up
 from runtime.kinds import KINDS
@@ -72,6 +73,19 @@ def test_a_goal_set_that_nearly_fills_a_limit_passes(tmp_path, seed, factor):
     table = lmpcgen.learn(replace(problem, K=K, W=problem.W.mapped(factor * np.eye(2))), jobs=1)
     result = lmpcgen.check(lmpcgen.generate(table, tmp_path))
     assert result.passed, result.summary()
+
+
+def test_qoco_finds_feedback_gains_in_the_hundreds(tmp_path):
+    problem = lmpcgen.make_problem(
+        0.99, 0.005, disturbance=(-5e-4, 5e-4), state=(-1, 1), input=(-1, 1), R=4e-4, explore=0
+    )
+    result = lmpcgen.check(lmpcgen.generate(lmpcgen.learn(problem), tmp_path, backend="cvxpygen"))
+    assert result.passed, result.summary()
+
+
+def test_the_corners_of_uncoupled_axes_are_served(tmp_path):
+    problem = lmpcgen.make_problem(**axes_problem(704), iterations=1, explore=1)
+    assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path))
 
 
 def test_the_command_reports_and_records_the_same_result_each_time(library_of, cli, tmp_path):

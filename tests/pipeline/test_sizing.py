@@ -1,9 +1,11 @@
 """What `run` gives up, and in which order, when a board is small."""
 
+import re
 from dataclasses import replace
 
 import pytest
 
+from lmpcgen import generate
 from lmpcgen.methods.queries import thin
 from lmpcgen.pipeline.sizing import size_library
 from lmpcgen.targets.boards import BOARDS
@@ -38,3 +40,13 @@ def test_a_board_that_holds_nothing_is_a_failed_build(learned, sized):
     result = sized(learned("scalar"), flash=500)
     assert not result.build.passed
     assert "flash" in result.build.shortfall
+
+
+def test_a_period_that_nothing_fits_names_a_clock_that_works(learned, sized, tmp_path):
+    table = learned("scalar")
+    table = replace(table, problem=replace(table.problem, dt=1e-7))
+    result = sized(table)
+    assert (result.library.policy, result.library.clock) == ("lmpc", None)
+    clock = float(re.search(r"--clock ([\d.]+)", result.notes[0])[1])
+    library = generate(table, tmp_path / "fitted", clock=clock)
+    assert library.work.step.at(library.budget) * 1.5 <= 1e-7 * clock * 1e6

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 SOLVERS = ("qoco", "ecos")
 DEFAULT_SOLVER = "qoco"
-RIDGE = 1e-9  # of QOCO: its factors are unstable with less, and its plans biased with more
+_RIDGE = 1e-9  # of QOCO: its factors are unstable with less, and its plans biased with more
 
 _LARGEST_ARENA = 256 * 2**20
 _ARENA_STEP = 1024
@@ -60,7 +60,7 @@ def generate_solvers(
         "prefix": f"{name}_cpg_",
         "count": len(programs),
         "no_margin": no_margin,
-        "ridge": RIDGE,
+        "ridge": _RIDGE,
     }
 
     files = _fixed_files(solver)

@@ -39,6 +39,8 @@ class Translation:
     state_size: int
     answer_size: int
     answer_offset: int
+    scaled_from: int
+    unit: float
     ram: int  # bytes of writable arrays
 
 
@@ -64,6 +66,8 @@ def translate(program: Program, solver: str) -> Translation:
         state_size=int(program.state.size),
         answer_size=int(program.answer.size),
         answer_offset=int(generator.canon.prim_variable_info.name_to_offset["answer"]),
+        scaled_from=program.scaled_from,
+        unit=program.unit,
         ram=ram,
     )
 

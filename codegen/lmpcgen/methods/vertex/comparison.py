@@ -10,7 +10,6 @@ from lmpcgen.crosscheck.comparison import Comparison
 from lmpcgen.crosscheck.mixes import cheapest_mix
 from lmpcgen.crosscheck.optimum import Optimum, excess_cost
 from lmpcgen.crosscheck.result import COST, COST_LIMIT, Tally
-from lmpcgen.emit.cvxpygen.solvers import RIDGE
 from lmpcgen.methods.vertex.audit import PlanAuditor
 from lmpcgen.methods.vertex.columns import Columns
 from lmpcgen.methods.vertex.emit.optimiser import input_pull
@@ -147,16 +146,14 @@ class VertexComparison(Comparison):
         return excess_cost(self._auditor.cost(plan), best, self.floor, with_rounding)
 
     def _unresolved(self, plan: Plan, optimum: Optimum) -> float:
-        """What the native solver's pull, or QOCO's ridge, would charge for the way to the optimum.
+        """What the native solver's pull would charge for the way to the optimum.
 
         A smaller saving lies along a direction that is thousands of times flatter than the cost.
         """
         found, library = optimum.solution(plan.start), self.probe.library
-        if found is None:
+        if found is None or library.backend != "native":
             return 0.0
         best = self._plan(plan.start, self._optima.index(optimum), found[0])
-        if library.backend != "native":  # where W is thin, optimal gains are in the thousands
-            return RIDGE / 2 * float(np.sum(best.gains**2)) * (library.solver == "qoco")
         return float(
             np.sum((best.inputs - plan.inputs) ** 2 @ input_pull(self.plant, library.precision))
         )

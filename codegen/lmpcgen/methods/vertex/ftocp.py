@@ -56,7 +56,8 @@ def ftocp_program(columns: Columns, feedback_steps: int) -> Program:
     for k in range(plant.horizon):
         cost += _distance(x[k], goal.states, plant.Q, plant.squared, constraints)
         cost += _distance(u[k], goal.inputs, plant.R, plant.squared, constraints)
-    return Program(cp.Problem(cp.Minimize(cost), constraints), state, answer)
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    return Program(problem, state, answer, answer_size(plant, 0), _gain_unit(plant))
 
 
 def reach_program(columns: Columns, feedback_steps: int) -> Program:
@@ -71,6 +72,12 @@ def reach_program(columns: Columns, feedback_steps: int) -> Program:
     return Program(cp.Problem(cp.Maximize(multiple), constraints), direction, multiple)
 
 
+def _gain_unit(plant: Plant) -> float:
+    """About the gain that spends all of an input on W, unless that would swamp the dynamics."""
+    largest = max(np.abs(plant.B).max() / 64, plant.guarded.W.extent.max())
+    return float(2.0 ** np.floor(-np.log2(np.clip(largest, 2.0**-16, 1.0))))
+
+
 def _constraints(
     columns: Columns, feedback_steps: int, start: Expression, answer: Expression
 ) -> tuple[list[Expression], list[Expression], list[Expression]]:
@@ -81,7 +88,7 @@ def _constraints(
     u = [answer[k * d : (k + 1) * d] for k in range(N)]
     constraints = [x[0] == start]
     constraints += [x[k + 1] == plant.A @ x[k] + plant.B @ u[k] for k in range(N)]
-    disturbed = bool(plant.W.extent.any())
+    disturbed, unit = bool(plant.W.extent.any()), _gain_unit(columns.plant)
     responses: list[Expression] = []  # of x_k to each earlier disturbance
     at = N * d
     for k in range(feedback_steps):
@@ -92,9 +99,10 @@ def _constraints(
         if k and not disturbed:
             constraints.append(answer[at : at + k * d * n] == 0)
         at += k * d * n
-        constraints.append(_robustly(plant.U, u[k], gains if disturbed else [], plant.W))
+        constraints.append(_robustly(plant.U, u[k], gains if disturbed else [], plant.W, unit))
         if disturbed:
-            responses = [plant.A @ r + plant.B @ M for r, M in zip(responses, gains, strict=True)]
+            pairs = zip(responses, gains, strict=True)
+            responses = [plant.A @ r + (unit * plant.B) @ M for r, M in pairs]
             responses.append(np.eye(n))
         if k + 1 < feedback_steps:
             constraints.append(_robustly(plant.X, x[k + 1], responses, plant.W))
@@ -108,10 +116,14 @@ def _constraints(
 
 
 def _robustly(
-    region: Halfspaces, nominal: Expression, responses: list[Expression], W: Polytope
+    region: Halfspaces,
+    nominal: Expression,
+    responses: list[Expression],
+    W: Polytope,
+    unit: float = 1.0,
 ) -> Expression:
-    """nominal + sum of response_j w_j lies in the region for all w_j in W."""
-    reach, limit = region.H @ nominal, region.h
+    """nominal + unit * sum of response_j w_j lies in the region for all w_j in W."""
+    reach, limit, W = region.H @ nominal, region.h, W.mapped(unit * np.eye(len(W.E)))
     for response in responses:
         if isinstance(response, np.ndarray):
             limit = limit - W.support(region.H @ response)
