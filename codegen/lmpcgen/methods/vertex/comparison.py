@@ -88,22 +88,21 @@ class VertexComparison(Comparison):
         elif self.plant.X.excess(y) < -self.probe.slack and any(
             optimum.is_firm(y) for optimum in self._optima
         ):
-            if self._stalled_below_floor(y, v):
-                self._judge_kept_plan(case, y, v, tally)
-            else:
-                tally.give_up(str(case))
+            self._judge_stalled(case, y, v, tally)
 
-    def _stalled_below_floor(self, y: Array, v: Array) -> bool:
-        """The C asks its relative accuracy of costs that are noise here, and may not reach it."""
+    def _judge_stalled(self, case: Case, y: Array, v: Array, tally: Tally) -> None:
+        """The C may stall in seeking its relative accuracy at costs that are noise here."""
         answer, steps = self.probe.kept_plan(self._longest)
-        if not 0 < steps <= self.plant.horizon:
-            return False
-        plan = self._plan(y, steps, answer)
-        used = np.abs(v - plan.inputs[0]).max() <= 2 * self.probe.input_slack
-        if not used or self._auditor.violation(plan) > self._plan_slack:
-            return False
-        excess = self._excess_cost(plan, self._optima)
-        return self._auditor.cost(plan) < self.floor and excess is not None and excess <= COST_LIMIT
+        if 0 < steps <= self.plant.horizon:
+            plan = self._plan(y, steps, answer)
+            used = np.abs(v - plan.inputs[0]).max() <= 2 * self.probe.input_slack
+            feasible = self._auditor.violation(plan) <= self._plan_slack
+            if used and feasible and self._auditor.cost(plan) < self.floor:
+                excess = self._excess_cost(plan, self._optima)
+                if excess is not None and excess <= COST_LIMIT:
+                    tally.add(excess, str(case))
+                    return
+        tally.give_up(str(case))
 
     def _compare_variant(self, case: Case, y: Array, steps: int) -> None:
         answer, stalled = self.probe.variant(y, steps, self._longest)
