@@ -88,6 +88,17 @@ def test_the_corners_of_uncoupled_axes_are_served(tmp_path):
     assert_passes(lmpcgen.generate(lmpcgen.learn(problem, jobs=1), tmp_path))
 
 
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [(6155, {}), (6069, {"policy": "safe", "columns": 254})],
+    ids=["a refused plan is beaten by a later one", "Q is upright at the edge"],
+)
+def test_special_cases_in_float64_pass(tmp_path, seed, options):
+    table = lmpcgen.learn(lmpcgen.make_problem(**odd_problem(seed, 4)), jobs=1)
+    result = lmpcgen.check(lmpcgen.generate(table, tmp_path, precision="float64", **options))
+    assert result.passed, result.summary()
+
+
 def test_the_command_reports_and_records_the_same_result_each_time(library_of, cli, tmp_path):
     library = copy_of(library_of("one-state"), tmp_path)
     done = cli("check", library.path, "--json")

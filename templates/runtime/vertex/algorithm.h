@@ -229,8 +229,7 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
 {
     ftocp problem;
     relaxation kept;
-    real bound, cost, best = VAST;
-    int complete = 1;
+    real bound, cost, best = VAST, best_refused = VAST;
     if (budget == 0 || !within_state_limits(x)) return NO_PLAN;
     if (!start_relaxation(&problem, state, x, budget)) return NO_PLAN;
     if (solve_variant(&problem, VAST, &bound) != SOLVED) return NO_PLAN;
@@ -248,12 +247,15 @@ static plan_quality planned_input(policy_state *state, const real *x, uint32_t b
         outcome = solve_from(&problem, &kept, steps, best, &cost);
         if (outcome == NOT_BETTER && problem.has_own_rows) continue;
         if (outcome == NOT_BETTER) break; /* the rest have all of its rows too */
-        if (outcome == SOLVED && offer_plan(state, &problem, steps, u)) best = cost;
-        else complete = 0;
-        if (outcome == UNFINISHED) break;
+        if (outcome == UNFINISHED) {
+            best_refused = -VAST;
+            break;
+        }
+        if (offer_plan(state, &problem, steps, u)) best = cost;
+        else if (cost < best_refused) best_refused = cost;
     }
     if (!(best < VAST)) return NO_PLAN;
-    return complete && !problem.stalled ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
+    return best <= best_refused && !problem.stalled ? PLAN_OPTIMAL : PLAN_CUT_SHORT;
 }
 
 /* One variant alone, for the cross-check. Returns 1 if it has a solution, or 2 if it stalled. */

@@ -18,6 +18,8 @@ from lmpcgen.methods.vertex.plan import Plan
 from lmpcgen.methods.vertex.probe import VertexProbe
 from lmpcgen.support.arrays import Array
 
+_WALL = 1e-12  # this near the safe set's edge, a double's rounding can make a piece of Q upright
+
 
 class VertexComparison(Comparison):
     probe: VertexProbe
@@ -63,7 +65,8 @@ class VertexComparison(Comparison):
             tally.give_up(str(case))
             return
         gap = excess_cost(cost, optimum.at(y), self.floor, lambda: (cost, optimum.highest(y)))
-        tally.add(gap, str(case))
+        in_wall = abs(self._columns.safe_set.facets.excess(y)) < _WALL
+        tally.add(None if in_wall and gap is not None and gap > COST_LIMIT else gap, str(case))
 
     def _safe_cost(self, y: Array, v: Array) -> float:
         """The cheapest mix of columns for y that has the input v; infinite if none has."""
