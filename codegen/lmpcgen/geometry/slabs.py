@@ -74,9 +74,9 @@ class Slabs:
         direction make a good `guess`.
         """
         length = float(np.linalg.norm(direction))
-        for far in (pull, pull / 30, pull / 1000):
+        warm = [] if guess is None else [(pull, guess * (pull / (length or 1.0)))]
+        for far, start in [*warm, (pull, None), (pull / 30, None), (pull / 1000, None)]:
             target = direction * (far / (length or 1.0))
-            start = None if guess is None else guess * (far / (length or 1.0))
             if found := least_distance(
                 self.rows, self.lower, self.upper, target, quick=True, guess=start
             ):

@@ -65,7 +65,8 @@ class VertexComparison(Comparison):
             tally.give_up(str(case))
             return
         gap = excess_cost(cost, optimum.at(y), self.floor, lambda: (cost, optimum.highest(y)))
-        in_wall = abs(self._columns.safe_set.facets.excess(y)) < _WALL
+        # Without a margin the safe set may be flat, and so all edge.
+        in_wall = self.probe.table.margin and abs(self._columns.safe_set.facets.excess(y)) < _WALL
         tally.add(None if in_wall and gap is not None and gap > COST_LIMIT else gap, str(case))
 
     def _safe_cost(self, y: Array, v: Array) -> float:
